@@ -1,0 +1,1 @@
+"""Estimators, verdicts and figures: theory beside simulation."""

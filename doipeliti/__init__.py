@@ -1,0 +1,25 @@
+"""Doi–Peliti field theory for reaction-diffusion systems, checked by simulation."""
+
+from importlib import import_module
+from typing import Any
+
+# Name -> module. Each is imported on first use, so that `doipeliti --help` stays instant.
+_PUBLIC = {
+    "Model": "model",
+    "Refusal": "model.errors",
+    "load": "model",
+    "loads": "model",
+    "models": "model",
+}
+
+__all__ = sorted(_PUBLIC)  # pyright: ignore[reportUnsupportedDunderAll]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _PUBLIC:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_PUBLIC[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

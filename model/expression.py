@@ -1,0 +1,166 @@
+"""Arithmetic typed by a user, turned into exact SymPy without `eval` or `sympify`."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from decimal import Decimal
+from fractions import Fraction
+from numbers import Integral, Real
+from typing import Any
+
+import sympy as sp
+
+from .errors import Refusal, unknown
+
+NAME = r"[^\W\d]\w*"
+NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+TOKEN = re.compile(rf"{NUMBER}|{NAME}|\*\*|\S")
+
+MAX_TOKENS = 10_000
+MAX_DEPTH = 60
+MAX_EXPONENT = 100
+MAX_DIGITS = 300
+
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "sqrt": lambda x: sp.sqrt(x),
+    "exp": lambda x: power(sp.E, x),
+    "log": lambda x: sp.log(x),
+}
+CONSTANTS: dict[str, Any] = {"pi": sp.pi, "inf": sp.oo}
+
+
+def parse(
+    text: str,
+    names: Mapping[str, Any] | None = None,
+    functions: Mapping[str, Callable[..., Any]] = FUNCTIONS,
+) -> sp.Expr:
+    """Read `+ - * / ^`, brackets, numbers, names and calls. A name hides a constant."""
+    parser = _Parser(text, {**CONSTANTS, **(names or {})}, functions)
+    result = parser.sum()
+    if parser.tokens:
+        raise Refusal(f"expected an operator before {parser.tokens[-1]!r}")
+    return result
+
+
+def exact(value: object, names: Mapping[str, Any] | None = None) -> sp.Expr:
+    """A number or a text as an exact expression: 0.05 becomes 1/20."""
+    if isinstance(value, str):
+        return parse(value, names)
+    if isinstance(value, sp.Expr) and not isinstance(value, sp.Float):
+        return value
+    if isinstance(value, bool) or not isinstance(value, Real | Decimal | sp.Float):
+        raise Refusal(f"expected a number or arithmetic in quotes, not {value!r}")
+    if isinstance(value, Integral | Fraction):
+        return _bounded(sp.Rational(int(value.numerator), int(value.denominator)))
+    return _decimal(str(value))
+
+
+def _decimal(text: str) -> sp.Expr:
+    try:
+        number = Decimal(text)
+    except ArithmeticError:
+        raise Refusal(f"the number {text[:20]} is out of range") from None
+    if number.is_nan():
+        raise Refusal("nan is not a number")
+    if number.is_infinite():
+        return -sp.oo if number < 0 else sp.oo
+    if max(abs(number.adjusted()), len(number.as_tuple().digits)) > MAX_DIGITS:
+        raise Refusal(f"the number {text[:20]} is out of range (at most {MAX_DIGITS} digits)")
+    return sp.Rational(*number.as_integer_ratio())
+
+
+def _bounded(value: Any) -> Any:
+    for number in value.atoms(sp.Rational):
+        if math.log10(max(abs(number.p), number.q)) > 2 * MAX_DIGITS:
+            raise Refusal(f"a number is out of range (at most {MAX_DIGITS} digits)")
+    return value
+
+
+class _Parser:
+    """Recursive descent over a stack of tokens."""
+
+    def __init__(
+        self, text: str, names: Mapping[str, Any], functions: Mapping[str, Callable[..., Any]]
+    ) -> None:
+        self.tokens: list[str] = TOKEN.findall(text)[::-1]
+        self.names, self.functions, self.depth = names, functions, 0
+        if len(self.tokens) > MAX_TOKENS:
+            raise Refusal(f"the expression has more than {MAX_TOKENS} symbols")
+
+    def accept(self, *options: str) -> str | None:
+        return self.tokens.pop() if self.tokens and self.tokens[-1] in options else None
+
+    def close(self) -> None:
+        if not self.accept(")"):
+            found = repr(self.tokens[-1]) if self.tokens else "the end"
+            raise Refusal(f"expected ')' before {found}")
+
+    def sum(self) -> Any:
+        terms = [self.product()]
+        while sign := self.accept("+", "-"):
+            terms.append(self.product() if sign == "+" else -self.product())
+        return sp.Add(*terms)
+
+    def product(self) -> Any:
+        factors = [self.factor()]
+        while operator := self.accept("*", "/"):
+            factors.append(self.factor() if operator == "*" else 1 / self.factor())
+        return _bounded(sp.Mul(*factors))
+
+    def factor(self) -> Any:
+        self.depth += 1
+        if self.depth > MAX_DEPTH:
+            raise Refusal(f"the expression is nested more than {MAX_DEPTH} deep")
+        if sign := self.accept("+", "-"):
+            result = self.factor() if sign == "+" else -self.factor()
+        else:
+            result = self.atom()
+            if self.accept("^", "**"):
+                result = power(result, self.factor())
+        self.depth -= 1
+        return result
+
+    def atom(self) -> Any:
+        if not self.tokens:
+            raise Refusal("the expression ends where a number or a name should follow")
+        token = self.tokens.pop()
+        if token == "(":
+            inside = self.sum()
+            self.close()
+            return inside
+        if re.fullmatch(NUMBER, token):
+            return _decimal(token)
+        if not re.fullmatch(NAME, token):
+            raise Refusal(f"unexpected {token!r}")
+        if self.accept("("):
+            return self.call(token)
+        if token not in self.names:
+            raise unknown("name", token, (name for name in self.names if name not in CONSTANTS))
+        return self.names[token]
+
+    def call(self, name: str) -> Any:
+        if name not in self.functions:
+            raise unknown("function", name, self.functions)
+        arguments = [self.sum()]
+        while self.accept(","):
+            arguments.append(self.sum())
+        self.close()
+        try:
+            return self.functions[name](*arguments)
+        except TypeError:
+            raise Refusal(f"{name} does not take {len(arguments)} arguments") from None
+
+
+def power(base: Any, exponent: Any) -> sp.Expr:
+    """base^exponent, refused before it is computed where it would be enormous."""
+    if exponent.is_number and exponent.is_finite and abs(exponent) > MAX_EXPONENT:
+        raise Refusal(f"an exponent is larger than {MAX_EXPONENT}")
+    return _bounded(base**exponent)
+
+
+def substitute(expression: Any, values: Mapping[sp.Symbol, Any]) -> Any:
+    """Put values for symbols, under the same size limits as typed numbers."""
+    if not expression.args:
+        return values.get(expression, expression)
+    parts = [substitute(part, values) for part in expression.args]
+    return power(*parts) if expression.is_Pow else expression.func(*parts)
