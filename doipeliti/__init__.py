@@ -7,9 +7,13 @@ from typing import Any
 _PUBLIC = {
     "Model": "model",
     "Refusal": "model.errors",
+    "compare_to_simulation": "compare.comparison",
+    "derive": "theory.derivation",
     "load": "model",
     "loads": "model",
     "models": "model",
+    "predict": "theory.prediction",
+    "simulate": "sim",
 }
 
 __all__ = sorted(_PUBLIC)  # pyright: ignore[reportUnsupportedDunderAll]

@@ -1,0 +1,103 @@
+"""One loop leaves an error of order 1/Ω², where mean field leaves one of order 1/Ω."""
+
+import numpy as np
+import pytest
+from exact import Master
+from networks import build, cubic, immigration
+from scipy.sparse.linalg import expm_multiply
+
+import doipeliti as dp
+from doipeliti.theory.correlation import correlation_correction
+from doipeliti.theory.poles import poles
+from doipeliti.theory.setting import settle
+
+SPARSE_PREY = build(
+    ["A -> 0 : 1.5", "B -> 2 B : 0.2", "A + B -> 2 A : 0.3", "2 B -> B : 0.1", "B -> 0 : 1",
+     "0 -> A : 1", "0 -> B : 1"],
+    {"A": 1, "B": 1}, {"A": 1, "B": 0.5}, size=2,
+)  # fmt: skip
+DIMERS = ["2 A -> B : 0.1", "B -> 2 A : 1", "A + B -> 3 A : 0.05"]
+
+
+def errors(model, master, order):
+    """Relative errors of the densities and of the slowest relaxing mode's complex rate."""
+    prediction = dp.predict(model)
+    mode = next(mode for mode in prediction.modes if not mode.conserved)
+    rate = complex(getattr(mode.damping, order), getattr(mode.frequency, order))
+    densities = [getattr(value, order) for value in prediction.densities.values()]
+    return np.array(
+        [np.linalg.norm(densities / master.densities() - 1), abs(rate / master.rate(rate) - 1)]
+    )
+
+
+def assert_orders(model, master_at, scales):
+    pairs = [(scaled := model.updated(scale=scale), master_at(scaled, scale)) for scale in scales]
+    for order, slope in (("mean_field", -1), ("one_loop", -2)):
+        small, large = (errors(*pair, order) for pair in pairs)
+        assert np.log(large / small) / np.log(scales[1] / scales[0]) == pytest.approx(
+            slope, abs=0.25
+        )
+
+
+@pytest.mark.parametrize(
+    ("model", "mean", "spread", "scales"),
+    [
+        (immigration(), 34, 80, (2, 4)),
+        (SPARSE_PREY, 3.5, 14, (2, 4)),
+        (cubic(), 8, 40, (4, 16)),
+        (cubic(size=2), 16, 45, (2, 4)),
+    ],
+    ids=["predators, one site", "predators, two sites", "cubic, one site", "cubic, two sites"],
+)
+def test_error_falls_as_the_square(model, mean, spread, scales):
+    assert_orders(model, lambda m, s: Master.up_to(m, int(mean * s + spread * s**0.5)), scales)
+
+
+def sector(model, total):
+    """The states of the dimer network with A + 2 B = total."""
+    slots = 2 * model.lattice.sites - 1
+    rest = np.indices([total + 1] * slots).reshape(slots, -1).T
+    first = total - rest @ [2, 1, 2][:slots]
+    return Master(model, np.column_stack([first, rest])[first >= 0])
+
+
+@pytest.mark.parametrize(("size", "scales"), [(1, (4, 8)), (2, (1, 2))])
+def test_fixed_conserved_total(size, scales):
+    # Fast hopping puts the reaction's mode below the pairs of diffusing ones.
+    model = build(DIMERS, {"A": 10, "B": 3}, {"A": 2, "B": 1}, size=size, start="exact")
+    assert_orders(model, lambda m, scale: sector(m, 16 * scale * size), scales)
+
+
+def test_poisson_start_averages_over_conserved_totals():
+    from scipy.stats import poisson
+
+    def error(scale):
+        model = build(DIMERS, {"A": 10, "B": 3}).updated(scale=scale)
+        n = np.arange(40 * scale)
+        dimers = np.where(n % 2, 0, poisson.pmf(n // 2, 3 * scale))
+        weights = np.convolve(poisson.pmf(n, 10 * scale), dimers)
+        totals = np.flatnonzero(weights > 1e-12)
+        exact = sum(weights[total] * sector(model, total).densities()[0] for total in totals)
+        return dp.predict(model).densities["A"].one_loop / exact - 1
+
+    assert error(4) / error(8) == pytest.approx(4, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("model", "total", "q"), [(immigration(), 110, 0), (cubic(size=2), 60, np.pi)]
+)
+def test_time_correlation_with_its_continuum(model, total, q):
+    def error(scale):
+        scaled = model.updated(scale=scale)
+        with settle(scaled) as setting:
+            pole = poles(setting.state, setting.space, [q])[0]
+            step = 0.3 / pole.rate.real
+            curve = correlation_correction(setting, [q], pole.rate, pole.left, step, 6)
+        master = Master.up_to(scaled, int(total * scale**0.7))
+        signal = master.counts @ pole.left @ np.cos(q * np.arange(model.lattice.sites))
+        signal = signal - master.stationary() @ signal
+        start = master.stationary() * signal.conj()
+        exact = expm_multiply(master.operator, start, start=0, stop=5 * step, num=6) @ signal
+        return abs(exact / exact[0] - np.exp(-pole.rate * step * np.arange(6)) - curve).max()
+
+    assert error(1) / error(2) == pytest.approx(4, rel=0.15)

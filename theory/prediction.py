@@ -1,0 +1,160 @@
+"""`predict`: stationary densities and modes, in mean field and to one loop."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from ..model import Model
+from ..model.display import html_table
+from .convergence import Outcome
+from .poles import Pole, bare_slope, density_shifts, poles, slope_shift
+from .setting import Setting, settle
+
+LARGE = 0.2  # a relative correction beyond this is flagged
+
+
+@dataclass(frozen=True)
+class Value:
+    """`one_loop` is mean field plus the first-order correction. None has a warning to say why."""
+
+    mean_field: Any
+    one_loop: Any
+
+
+@dataclass(frozen=True)
+class Mode:
+    """Decays as exp(−damping t ± i frequency t). `diffusivity` is ∂ damping/∂q² at q = 0."""
+
+    damping: Value
+    frequency: Value
+    diffusivity: Value
+    conserved: bool
+
+
+@dataclass(frozen=True)
+class Prediction:
+    model: str
+    space: str
+    q: tuple[float, ...]
+    densities: dict[str, Value]
+    modes: list[Mode]
+    warnings: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data for JSON, in double precision."""
+        return asdict(self, dict_factory=lambda items: {k: _plain(v) for k, v in items})
+
+    def rows(self) -> list[tuple[str, Value]]:
+        rows = [(f"density {name}", value) for name, value in self.densities.items()]
+        for number, mode in enumerate(self.modes, 1):
+            label = f" {number}" if len(self.modes) > 1 else ""
+            rows += [(n + label, getattr(mode, n)) for n in ("damping", "frequency", "diffusivity")]
+        return rows
+
+    def _repr_html_(self) -> str:
+        rows = [(name, value.mean_field, value.one_loop) for name, value in self.rows()]
+        return html_table(("", "mean field", "one loop"), rows, self.warnings)
+
+
+def _plain(value: Any) -> Any:
+    return float(value) if hasattr(value, "_mpf_") else value
+
+
+def predict(
+    model: Model,
+    *,
+    dim: int | None = None,
+    size: int | float | None = None,
+    q: Sequence[Any] = (),
+    continuum: bool = False,
+    cutoff: Any = None,
+    digits: int | None = None,
+) -> Prediction:
+    """The stationary state that the model's initial densities lead to.
+
+    `size=math.inf` is the infinite lattice. `q` is the modes' wave vector. With `digits`, the
+    numbers are mpmath's and that accurate.
+    """
+    with settle(model.updated(dim=dim), size, continuum, cutoff, digits) as setting:
+        return prediction(setting, setting.wave_vector(q))
+
+
+def prediction(setting: Setting, q: Sequence[Any] = ()) -> Prediction:
+    state, space, warnings = setting.state, setting.space, []
+
+    def real(number: Any) -> Any:
+        return None if number is None else state.numbers.number(number.real + 0)
+
+    def corrected(name: str, bare: Any, shift: Outcome, scale: Any) -> Any:
+        if shift.problem:
+            warnings.append(f"{name} {shift.problem}")
+        if shift.value is None or bare is None:
+            return None
+        if scale and abs(shift.value) > LARGE * scale:
+            percent = float(100 * abs(shift.value) / scale)
+            warnings.append(
+                f"{name} has a large correction ({percent:.0f} %): one loop may not suffice"
+            )
+        return bare + shift.value
+
+    densities = {
+        name: Value(real(bare), real(corrected(f"the density of {name}", bare, shift, bare)))
+        for name, bare, shift in zip(
+            state.model.species, state.densities, density_shifts(state, space), strict=True
+        )
+    }
+    at_zero = poles(state, space)
+    at_q = poles(state, space, q) if any(q) else at_zero
+    origins = _origins(setting, at_zero, at_q, q) if any(q) else at_zero
+    modes = []
+    for pole, origin in zip(at_q, origins, strict=True):
+        if pole.rate.imag < 0:
+            continue
+        name = f"mode {len(modes) + 1}"
+        gaps = [abs(other.rate - pole.rate) for other in at_q if other.space is not pole.space]
+        rate = corrected(name, pole.rate, pole.shift, min([abs(pole.rate), *gaps]))
+        if rate is not None and rate.real < 0 <= pole.rate.real:
+            warnings.append(f"{name} has negative damping at one loop")
+        bare = bare_slope(state, origin)
+        shift = Outcome(None) if setting.well_mixed else slope_shift(state, space, origin)
+        if origin.shift.value is None and pole.shift.value is not None:
+            shift = Outcome(None, f"is not defined: at q = 0 the mode {origin.shift.problem}")
+        slope = corrected(f"the diffusivity of {name}", bare, shift, abs(bare or 0))
+        modes.append(
+            Mode(
+                damping=Value(real(pole.rate), real(rate)),
+                frequency=Value(
+                    real(pole.rate.imag), None if rate is None else _frequency(pole, rate, real)
+                ),
+                diffusivity=Value(real(bare), real(slope)),
+                conserved=bool(origin.rate == 0),
+            )
+        )
+    warnings += setting.remarks()
+    vector = tuple(float(component) for component in q)
+    return Prediction(state.model.name, setting.description, vector, densities, modes, warnings)
+
+
+def _frequency(pole: Pole, rate: Any, real: Any) -> Any:
+    # A simple real pole stays real; what is left in its imaginary part is rounding.
+    return real(abs(rate.imag) if pole.rate.imag or pole.space.size > 1 else 0)
+
+
+def _origins(
+    setting: Setting, at_zero: list[Pole], at_q: list[Pole], q: Sequence[Any]
+) -> list[Pole]:
+    """The pole at q = 0 that each pole at q continues."""
+    from scipy.optimize import linear_sum_assignment
+
+    state, square = setting.state, float(setting.space.square(q))
+    rates = np.array([complex(pole.rate) for pole in at_zero])
+    slopes = np.array([complex(bare_slope(state, pole) or 0) for pole in at_zero])
+    squares = np.geomspace(min(square, setting.space.scales.low) / 100, square, 200)
+    for step, here in zip(np.diff(squares, prepend=0), squares, strict=True):
+        found = np.linalg.eigvals(state.relaxation(here).astype(complex))
+        found = found[linear_sum_assignment(abs((rates + step * slopes)[:, None] - found))[1]]
+        rates, slopes = found, (found - rates) / step
+    ends = np.array([complex(pole.rate) for pole in at_q])
+    return [at_zero[i] for i in linear_sum_assignment(abs(ends[:, None] - rates))[1]]
