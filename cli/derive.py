@@ -1,0 +1,32 @@
+from typing import Annotated
+
+from typer import Option
+
+from .options import Dim, Initial, Json, ModelName, Out, Scale, Set, Size, build_model
+from .output import report, save
+
+
+def derive(
+    name: ModelName,
+    stage: Annotated[str | None, Option(help="One stage only, such as action or diagrams.")] = None,
+    latex: Annotated[bool, Option("--latex", help="Print a LaTeX document.")] = False,
+    settings: Set = None,
+    initial: Initial = None,
+    dim: Dim = None,
+    size: Size = None,
+    scale: Scale = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Show each step from the reactions to the one-loop vertex function."""
+    from ..theory.derivation import derive
+    from ..theory.page import document
+
+    model = build_model(name, settings, initial, dim=dim, size=size, scale=scale)
+    theory = derive(model)
+    stages = theory.stages if stage is None else [theory.stage(stage)]
+    text = document(s.latex() for s in stages) if latex else "\n\n".join(s.text() for s in stages)
+    stem = f"{model.name}-derive"
+    report({"model": model.name, "stages": [s.to_dict() for s in stages]}, text, as_json, out, stem)
+    if out and latex:
+        save(out, f"{stem}.tex", text.encode())

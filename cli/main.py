@@ -1,0 +1,54 @@
+"""The `doipeliti` command. Exit 0: done; 1: a check disagreed; 2: bad input or a refusal."""
+
+import sys
+from collections.abc import Sequence
+
+import typer
+
+from . import compare, derive, models, predict, simulate
+from .output import note
+
+app = typer.Typer(
+    help="Doi–Peliti field theory for reaction-diffusion systems, checked by simulation.",
+    add_completion=False,
+    rich_markup_mode=None,
+)
+for command in (
+    models.models,
+    derive.derive,
+    predict.predict,
+    simulate.simulate,
+    compare.compare,
+):
+    app.command()(command)
+
+
+def run(arguments: Sequence[str]) -> int:
+    try:
+        return app([*arguments] or ["--help"], prog_name="doipeliti", standalone_mode=False) or 0
+    except (KeyboardInterrupt, typer.Abort):
+        return 130
+    except Exception as error:
+        if (message := _explanation(error)) is None:
+            raise
+        note("error: " + " ".join(message.split()))
+        return 2
+
+
+def _explanation(error: Exception) -> str | None:
+    """What to tell the user, or None for a fault of ours, which deserves its traceback."""
+    from ..model import Refusal
+
+    if isinstance(error, Refusal):
+        return str(error)
+    if isinstance(error, OSError):
+        return f"{error.filename or 'output'}: {error.strerror}"
+    if isinstance(error, MemoryError):
+        return "out of memory; take a smaller size, or fewer runs or samples"
+    return getattr(error, "format_message", lambda: None)()  # the parser's usage errors
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # pyright: ignore[reportAttributeAccessIssue]
+    sys.exit(run(sys.argv[1:]))

@@ -1,0 +1,42 @@
+"""Options that the commands share, and the model that they describe."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from ..model import Model
+
+ModelName = Annotated[str, Argument(metavar="MODEL", help="A built-in name or a model file.")]
+Set = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="Change a parameter.")]
+Initial = Annotated[
+    list[str] | None, Option(metavar="SPECIES=VALUE", help="Change an initial density.")
+]
+Dim = Annotated[int | None, Option(help="Dimension of the lattice.")]
+Size = Annotated[int | None, Option(help="Sites along each axis; 1 is well mixed.")]
+Scale = Annotated[
+    str | None, Option(metavar="Ω", help="Multiply densities by Ω; 1/Ω counts loops.")
+]
+Seed = Annotated[int | None, Option(help="Makes the numbers repeatable.")]
+Workers = Annotated[int | None, Option(help="Threads to use; all cores by default.")]
+Out = Annotated[Path | None, Option(metavar="DIR", help="Save the result in this folder.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
+
+
+def build_model(
+    name: str, settings: list[str] | None, initial: list[str] | None, **changes: Any
+) -> "Model":
+    from ..model import load
+
+    return load(name).updated(assignments(settings), assignments(initial), **changes)
+
+
+def assignments(texts: list[str] | None) -> dict[str, str]:
+    from ..model import Refusal
+
+    parts = [text.partition("=") for text in texts or []]
+    for name, sign, _ in parts:
+        if not sign:
+            raise Refusal(f"expected NAME=VALUE, not {name!r}")
+    return {name.strip(): value for name, _, value in parts}

@@ -1,0 +1,103 @@
+"""Results go to standard output; progress, warnings and the names of saved files do not."""
+
+import io
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import count
+from math import floor, log10
+from pathlib import Path
+from typing import Any
+
+
+def inert(text: str) -> str:
+    """Control characters in a user's text must not reach the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def note(text: str) -> None:
+    print(inert(text), file=sys.stderr)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """Aligned columns, which are never cut to fit a narrow terminal."""
+    from ..model.display import cell
+
+    lines = [[*header], *([cell(value) for value in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    lines.insert(1, ["-" * width for width in widths])
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+def with_error(value: float, stderr: float | None) -> str:
+    """The value to the precision of its error, which gets two digits."""
+    if not stderr:
+        return f"{value:.8g}"
+    places = max(0, 1 - floor(log10(stderr)))
+    return f"{value:.{places}f} ± {stderr:.{places}f}"
+
+
+def report(
+    document: dict[str, Any], text: str, as_json: bool, out: Path | None = None, stem: str = ""
+) -> None:
+    """Print a result, warn of what it warns of, and save its JSON if there is a folder."""
+    encoded = json.dumps(document, indent=2, allow_nan=False)
+    print(encoded if as_json else inert(text), flush=True)
+    for warning in document.get("warnings", ()):
+        note(f"warning: {warning}")
+    if out:
+        save(out, f"{stem}.json", encoded.encode() + b"\n")
+
+
+def prepare(folder: Path | None) -> None:
+    """Fail before a long job rather than after it."""
+    from tempfile import TemporaryFile
+
+    if folder:
+        folder.mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=folder).close()
+
+
+def save(folder: Path, name: str, content: bytes) -> None:
+    """A name that is taken gets a number, so no result is replaced."""
+    prepare(folder)
+    first = folder / name
+    for number in count(1):
+        path = first if number == 1 else first.with_stem(f"{first.stem}-{number}")
+        try:
+            with path.open("xb") as file:
+                file.write(content)
+        except FileExistsError:
+            continue
+        return note(f"saved {path}")
+
+
+def save_figure(folder: Path, stem: str, figure: Any) -> None:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png")
+    save(folder, f"{stem}.png", buffer.getvalue())
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Callable[[float], None]]:
+    """A bar on a terminal. In a log, a line for each tenth, at most every three seconds."""
+    from time import monotonic
+
+    from rich.console import Console
+    from rich.progress import Progress
+
+    if sys.stderr.isatty():
+        with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+            task = bar.add_task(label, total=1)
+            yield lambda done: bar.update(task, completed=done)
+        return
+    shown, when = 0, monotonic()
+
+    def log(done: float) -> None:
+        nonlocal shown, when
+        if int(10 * done) > shown and monotonic() > when + 3:
+            shown, when = int(10 * done), monotonic()
+            note(f"{label}: {done:.0%}")
+
+    yield log

@@ -1,0 +1,60 @@
+from typing import Annotated
+
+from typer import Option
+
+from .options import (
+    Dim,
+    Initial,
+    Json,
+    ModelName,
+    Out,
+    Scale,
+    Seed,
+    Set,
+    Size,
+    Workers,
+    build_model,
+)
+from .output import prepare, progress, report, table, with_error
+
+
+def simulate(
+    name: ModelName,
+    time: Annotated[float, Option(help="Length of each run.")] = 10,
+    samples: Annotated[int, Option(help="Equally spaced times, both ends included.")] = 11,
+    runs: Annotated[int, Option(help="Independent runs.")] = 1,
+    kernel: Annotated[str, Option(metavar="auto|list|tree", help="The exact algorithm.")] = "auto",
+    settings: Set = None,
+    initial: Initial = None,
+    dim: Dim = None,
+    size: Size = None,
+    scale: Scale = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Exact stochastic runs: particles per site against time."""
+    from ..sim import simulate
+
+    model = build_model(name, settings, initial, dim=dim, size=size, scale=scale)
+    prepare(out)
+    with progress("simulating") as advance:
+        result = simulate(
+            model,
+            time=time,
+            samples=samples,
+            runs=runs,
+            kernel=kernel,
+            seed=seed,
+            workers=workers,
+            progress=advance,
+        )
+    document = result.to_dict()
+    columns = [map(with_error, document["mean"][s], document["stderr"][s]) for s in model.species]
+    text = (
+        f"{model.name}, {model.lattice}, runs {runs}, seed {result.seed}\n\n"
+        f"{table(('time', *model.species), zip(document['times'], *columns, strict=True))}\n\n"
+        f"{result.events:,} events in {result.kernel_seconds:.3g} CPU seconds"
+    )
+    report(document, text, as_json, out, f"{model.name}-simulate")

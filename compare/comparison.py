@@ -1,0 +1,136 @@
+"""`compare_to_simulation`: the one-loop stationary state beside the simulated one."""
+
+import secrets
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..model import Model, Refusal
+from ..model.display import html_table
+from ..model.lattice import whole_number
+from ..theory.setting import positive
+from .extrapolation import extrapolate
+from .stationary import Outcome, Trial
+from .verdicts import Row, overall
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """With several `scales`, `rows` holds the shifts extrapolated to weak coupling."""
+
+    model: Model
+    seed: int
+    scales: tuple[float, ...]
+    _outcomes: tuple[Outcome, ...]
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        outcomes = self._outcomes
+        if len(outcomes) == 1:
+            return outcomes[0].rows
+        couplings = [outcome.trial.loop_parameter for outcome in outcomes]
+        runs = min(outcome.trial.plan.runs for outcome in outcomes)
+        columns = zip(*(outcome.rows for outcome in outcomes), strict=True)
+        return [extrapolate(rows, self.scales, couplings, runs) for rows in columns]
+
+    @property
+    def rows_by_scale(self) -> dict[float, list[Row]]:
+        return {scale: o.rows for scale, o in zip(self.scales, self._outcomes, strict=True)}
+
+    @property
+    def verdict(self) -> str:
+        """ "disagrees" if any row does, else "agrees" if any row does, else "inconclusive"."""
+        return overall(self.rows)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*dict.fromkeys(w for o in self._outcomes for w in o.trial.prediction.warnings)]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "model": self.model.name,
+            "space": str(self.model.lattice),
+            "seed": self.seed,
+            "rows": [asdict(row) for row in self.rows],
+            "verdict": self.verdict,
+            "warnings": self.warnings,
+            "scales": [
+                {
+                    "scale": scale,
+                    "loop_parameter": outcome.trial.loop_parameter,
+                    "runs": outcome.trial.plan.runs,
+                    "time": outcome.trial.plan.samples * outcome.trial.plan.step,
+                    "rows": [asdict(row) for row in outcome.rows],
+                }
+                for scale, outcome in zip(self.scales, self._outcomes, strict=True)
+            ],
+            "events": sum(outcome.events for outcome in self._outcomes),
+            "kernel_seconds": sum(outcome.kernel_seconds for outcome in self._outcomes),
+        }
+
+    def plot(self) -> "Figure":
+        from . import figures
+
+        title = f"{self.model.name}, {self.model.lattice}"
+        if len(self._outcomes) == 1:
+            return figures.stationary(self._outcomes[0], title)
+        return figures.extrapolation(self.rows, self.rows_by_scale, title)
+
+    def __repr__(self) -> str:
+        return f"<Comparison of {self.model.name}, {self.model.lattice}: {self.verdict}>"
+
+    def _repr_html_(self) -> str:
+        header = (
+            "quantity",
+            "mean_field",
+            "one_loop",
+            "measured",
+            "stderr",
+            "truncation",
+            "verdict",
+        )
+        return html_table(
+            header, ([getattr(row, key) for key in header] for row in self.rows), self.warnings
+        )
+
+
+def compare_to_simulation(
+    model: Model,
+    *,
+    dim: int | None = None,
+    size: int | None = None,
+    scales: Sequence[Any] | None = None,
+    run_time: float | None = None,
+    runs: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Comparison:
+    """Simulate the stationary state, and judge mean field and one loop by it.
+
+    Each of `runs` runs is measured for `run_time` once it has settled; both have defaults that
+    follow from the model. Two or more `scales` test the one-loop coefficient itself.
+    """
+    model = model.updated(dim=dim, size=size)
+    factors = sorted({positive("scale", scale) for scale in scales or [1]})
+    if scales is not None and len(factors) < 2:
+        raise Refusal("an extrapolation needs at least two different scales")
+    seed = secrets.randbits(32) if seed is None else whole_number("seed", seed, least=0)
+    trials = [Trial.of(model.updated(scale=factor), run_time, runs) for factor in factors]
+    shares = np.cumsum([0, *(trial.plan.events for trial in trials)])
+    outcomes = []
+    for index, trial in enumerate(trials):
+
+        def report(done: float, index: int = index) -> None:
+            if progress:
+                progress(float(np.interp(index + done, range(len(shares)), shares) / shares[-1]))
+
+        own_seed = int(np.random.SeedSequence([seed, index]).generate_state(1, np.uint64)[0] >> 1)
+        outcomes.append(trial.run(own_seed, workers, report))
+    return Comparison(model, seed, tuple(map(float, factors)), tuple(outcomes))

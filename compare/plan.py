@@ -1,0 +1,112 @@
+"""What to simulate for a comparison: which modes, how finely, and for how long."""
+
+from dataclasses import dataclass
+from math import ceil
+
+import numpy as np
+
+from ..model import Model, Refusal
+from ..model.lattice import whole_number
+from ..theory.poles import Pole, bare_slope
+from ..theory.setting import Setting, positive
+
+EVENTS = 3e9  # the default effort: about half a minute on two cores
+TOO_LONG = 1e12  # events that are spent only on request
+MAX_SAMPLES = 6e6  # over all runs and Fourier modes
+MAX_SHELLS = 6
+SHORTEST, USUAL = 10, 30  # lengths of a run, in relaxation times
+
+
+@dataclass(frozen=True)
+class Shell:
+    """The wave vectors 2π index / L along each axis, and the mean-field mode there."""
+
+    index: int
+    q: float
+    square: float
+    rate: complex
+    left: np.ndarray
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Each run discards `discard` samples, `step` apart, and keeps `samples`."""
+
+    model: Model
+    shells: list[Shell]
+    step: float
+    discard: int
+    samples: int
+    runs: int
+    events: float
+
+    @property
+    def wave_vectors(self) -> list[tuple[int, ...]]:
+        axes = np.eye(self.model.lattice.dim, dtype=int)
+        return [tuple(map(int, shell.index * axis)) for shell in self.shells[1:] for axis in axes]
+
+
+def make_plan(setting: Setting, pole: Pole, time: float | None, runs: int | None) -> Plan:
+    """`pole` is the mode to measure; `time` is the measured part of each run."""
+    state, model = setting.state, setting.state.model
+    shells, relaxation = _shells(setting, pole), 1 / pole.rate.real
+    step = min(min(1 / abs(shell.rate), 0.4 / shell.rate.real) for shell in shells)
+    burn_in = 8 / _slowest_rate(setting)
+    if len(state.laws):  # the scatter of conserved totals depends on the model's own start
+        burn_in += state.settling_time
+    else:
+        model = model.updated(initial=dict(zip(model.species, state.densities, strict=True)))
+
+    activity = _activity(setting)
+    signals = 1 + model.lattice.dim * (len(shells) - 1)
+    affordable = min(EVENTS / activity, MAX_SAMPLES / signals * step)
+    if runs is None:
+        runs = int(np.clip(affordable / (3 * burn_in + USUAL * relaxation), 16, 64))
+    runs = whole_number("runs", runs, least=8 + len(state.laws))
+    if time is None:
+        length = max(affordable / runs - burn_in, USUAL * relaxation)
+        if (events := activity * runs * (burn_in + length)) > TOO_LONG:
+            raise Refusal(
+                f"a sound comparison needs {events:.1g} events, which takes hours; "
+                f"take a smaller size, or ask for it with a run time of {length:.3g}"
+            )
+    elif (length := float(positive("run time", time))) < SHORTEST * relaxation * (1 - 1e-9):
+        raise Refusal(
+            f"a run time of {length:g} is too short for a mode that relaxes in {relaxation:.3g}; "
+            f"run {ceil(SHORTEST * relaxation / length)}× longer"
+        )
+    events = activity * runs * (burn_in + length)
+    return Plan(model, shells, step, ceil(burn_in / step), ceil(length / step), runs, events)
+
+
+def _shells(setting: Setting, pole: Pole) -> list[Shell]:
+    """q = 0 and the lowest wave numbers, up to where diffusion has quadrupled the damping."""
+    state, size = setting.state, setting.state.model.lattice.size
+    slope = complex(bare_slope(state, pole) or 0)
+    reach = 2 * np.arcsin(min(1, np.sqrt(0.75 * pole.rate.real / (abs(slope) or 1e-300))))
+    last = max(min(1, size // 2), min(size // 2, int(reach * size / (2 * np.pi))))
+    shells = []
+    for index in sorted({*np.linspace(0, last, MAX_SHELLS + 1).round().astype(int).tolist()}):
+        q = 2 * np.pi * index / size
+        square = setting.space.square([q])
+        rates, vectors = np.linalg.eig(state.relaxation(square).T.astype(complex))
+        best = abs(rates - pole.rate - slope * square).argmin()
+        rate, left = (rates[best], vectors[:, best]) if index else (pole.rate, pole.left)
+        shells.append(Shell(index, q, square, complex(rate), left.astype(complex)))
+    return shells
+
+
+def _slowest_rate(setting: Setting) -> float:
+    """The slowest approach of a mean or of a covariance to its stationary value."""
+    squares = setting.space.nodes(0).loop
+    waves = 2 * np.linalg.eigvals(setting.state.relaxation(squares[squares > 0])).real
+    return min([*waves.ravel(), *(mode.rate.real for mode in setting.state.modes if mode.rate)])
+
+
+def _activity(setting: Setting) -> float:
+    """Events per unit time on the whole lattice, in mean field."""
+    state, model = setting.state, setting.state.model
+    rates = model.numbers(reaction.rate for reaction in model.reactions)
+    reactions = np.dot(rates, [np.prod(state.densities**r.reactants) for r in model.reactions])
+    hops = 0 if setting.well_mixed else 2 * model.lattice.dim * state.diffusion @ state.densities
+    return model.lattice.sites * float(reactions + hops)

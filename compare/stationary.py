@@ -1,0 +1,201 @@
+"""One stationary state: the prediction, the measurement, and a verdict on each quantity."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..model import Model, Refusal
+from ..sim import simulate
+from ..theory.correlation import correlation_correction, equal_time_covariance
+from ..theory.poles import poles
+from ..theory.prediction import Mode, Prediction, prediction
+from ..theory.setting import Setting, settle
+from .estimators import decay_rate
+from .measurement import DELAYS, Measurement, measure
+from .plan import Plan, make_plan
+from .verdicts import NEXT_ORDER, Row, judge
+
+RATES = ("damping", "frequency", "diffusivity")
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The theory of one model, and the plan to test it on the slowest mode that relaxes."""
+
+    setting: Setting
+    prediction: Prediction
+    mode: Mode
+    plan: Plan
+
+    @classmethod
+    def of(cls, model: Model, time: float | None, runs: int | None) -> "Trial":
+        with settle(model) as setting:
+            predicted = prediction(setting)
+            found = [pole for pole in poles(setting.state, setting.space) if pole.rate.imag >= 0]
+        for pole, mode in zip(found, predicted.modes, strict=True):
+            if not mode.conserved:
+                return cls(setting, predicted, mode, make_plan(setting, pole, time, runs))
+        raise Refusal("no reaction changes any density, so there is nothing to compare")
+
+    def run(
+        self, seed: int, workers: int | None, progress: Callable[[float], None] | None
+    ) -> "Outcome":
+        plan = self.plan
+        steps = plan.discard + plan.samples
+        simulation = simulate(
+            plan.model,
+            time=steps * plan.step,
+            samples=steps + 1,
+            runs=plan.runs,
+            modes=plan.wave_vectors,
+            seed=seed,
+            workers=workers,
+            progress=progress,
+        )
+        return Outcome(
+            self, measure(plan, simulation), simulation.events, simulation.kernel_seconds
+        )
+
+    @cached_property
+    def loop_parameter(self) -> float:
+        """The largest of the relative one-loop shifts and the relative local covariances."""
+        state, nodes = self.setting.state, self.setting.space.nodes(0)
+        local = np.einsum("z,zii->i", nodes.weights, equal_time_covariance(state, nodes.loop))
+        sizes = [*abs(local) / state.densities**2, self.density_shift]
+        rate = abs(self.plan.shells[0].rate)
+        return float(max(*sizes, abs(self.rate_shift or 0) / rate)) * (not state.is_linear)
+
+    @property
+    def density_shift(self) -> float:
+        return max(abs(v.one_loop / v.mean_field - 1) for v in self.prediction.densities.values())
+
+    @property
+    def rate_shift(self) -> complex | None:
+        if self.mode.damping.one_loop is None:
+            return None
+        return (
+            complex(self.mode.damping.one_loop, self.mode.frequency.one_loop)
+            - self.plan.shells[0].rate
+        )
+
+    @cached_property
+    def fit(self) -> np.ndarray:
+        """The weights that turn the shells' rates into the rate at q = 0 and its slope in q².
+
+        A line is fitted, each shell weighted by its signals over its damping. Where the theory
+        has no slope, the rate need not be smooth in q, and q = 0 alone gives the intercept.
+        """
+        shells, dim = self.plan.shells, self.plan.model.lattice.dim
+        weights = np.sqrt([(2 * dim if shell.index else 1) / shell.rate.real for shell in shells])
+        fit = np.linalg.pinv(weights[:, None] * np.array([[1, s.square] for s in shells])) * weights
+        if self.mode.diffusivity.one_loop is None:
+            fit[0] = np.arange(len(shells)) == 0
+        return fit
+
+    def summary(self, rates: np.ndarray) -> np.ndarray:
+        """The quantities named in RATES, from the shells' complex rates."""
+        rate, slope = self.fit @ rates
+        return np.array([rate.real, rate.imag, slope.real])
+
+
+@dataclass(frozen=True)
+class Outcome:
+    trial: Trial
+    measurement: Measurement
+    events: int
+    kernel_seconds: float
+
+    @cached_property
+    def corrections(self) -> list[np.ndarray]:
+        """The one-loop part of each shell's correlation function."""
+        setting, plan = self.trial.setting, self.trial.plan
+        return [
+            correlation_correction(
+                setting, [shell.q], shell.rate, shell.left, plan.step, curve.shape[1]
+            )
+            for shell, curve in zip(plan.shells, self.measurement.curves, strict=True)
+        ]
+
+    def seen_shifts(self, delay: int) -> np.ndarray:
+        """Each shell's one-loop shift as the estimator sees it, to first order."""
+        step, shifts = self.trial.plan.step, []
+        for shell, correction in zip(self.trial.plan.shells, self.corrections, strict=True):
+            bare = np.exp(-shell.rate * step * np.arange(len(correction)))
+            up, down = (
+                decay_rate(bare + h * correction, step, shell.rate, delay) for h in (1e-4, -1e-4)
+            )
+            shifts.append((up - down) / 2e-4)
+        return np.array(shifts)
+
+    @cached_property
+    def delay(self) -> int:
+        """The earliest window whose bias, once corrected, is well inside the statistical error."""
+        trial = self.trial
+        for delay in DELAYS:
+            bias = abs(trial.fit[0] @ self.seen_shifts(delay) - (trial.rate_shift or 0))
+            stderr = self.measurement.estimate(trial.summary, delay).stderr[0]
+            if trial.rate_shift is None or NEXT_ORDER * trial.loop_parameter * bias < stderr / 3:
+                return delay
+        return DELAYS[-1]
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        return self._density_rows() + self._rate_rows()
+
+    def _density_rows(self) -> list[Row]:
+        trial = self.trial
+        relative = (
+            NEXT_ORDER * trial.loop_parameter * max(trial.density_shift, trial.loop_parameter / 3)
+        )
+        return [
+            judge(
+                f"density.{name}",
+                v.mean_field,
+                v.one_loop,
+                value,
+                stderr,
+                relative * v.mean_field,
+                trial.plan.runs,
+            )
+            for (name, v), value, stderr in zip(
+                trial.prediction.densities.items(), *self.measurement.densities, strict=True
+            )
+        ]
+
+    def _rate_rows(self) -> list[Row]:
+        trial, shifts = self.trial, self.seen_shifts(self.delay)
+        seen = trial.summary(np.array([shell.rate for shell in trial.plan.shells]) + shifts)
+        values, errors = self.measurement.estimate(trial.summary, self.delay)
+        # Damping and frequency are parts of one complex rate, and mix at the next order.
+        rate, slope = abs(trial.fit @ shifts)
+        rate = max(
+            rate,
+            abs(trial.rate_shift or 0),
+            trial.loop_parameter * abs(trial.plan.shells[0].rate) / 3,
+        )
+        rows = []
+        for name, theory, value, stderr, size in zip(
+            RATES, seen, values, errors, (rate, rate, slope), strict=True
+        ):
+            predicted = getattr(trial.mode, name)
+            bias = 0.0 if predicted.one_loop is None else theory - predicted.one_loop
+            truncation = NEXT_ORDER * trial.loop_parameter * size
+            if name == "frequency" and not trial.plan.shells[0].rate.imag:
+                continue
+            if name == "diffusivity" and trial.setting.well_mixed:
+                continue
+            rows.append(
+                judge(
+                    name,
+                    predicted.mean_field,
+                    predicted.one_loop,
+                    value - bias,
+                    stderr,
+                    truncation,
+                    trial.plan.runs,
+                    bias,
+                )
+            )
+        return rows
