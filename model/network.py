@@ -11,19 +11,34 @@ import sympy as sp
 
 from .errors import Refusal, unknown, within
 from .expression import exact, substitute
+from .kernels import Kernel, check_kernels
 from .lattice import Lattice
+from .rules import NEIGHBOUR, Rules, beyond_mass_action, check_rules
 
 STARTS = ("poisson", "exact")
 
 
 @dataclass(frozen=True)
+class Partner:
+    """The part of a reaction that is on a second site. `via` is "neighbour" or a kernel's name."""
+
+    via: str
+    reactants: tuple[int, ...]
+    products: tuple[int, ...]
+
+
+@dataclass(frozen=True)
 class Reaction:
-    """Fires on a site at `rate` times the falling factorials of its reactants' numbers."""
+    """Fires on a site at `rate` times the falling factorials of its reactants' numbers.
+
+    `reactants` and `products` include those of the `partner`, as in a well-mixed system.
+    """
 
     reactants: tuple[int, ...]
     products: tuple[int, ...]
     rate: sp.Expr
     text: str
+    partner: Partner | None = None
 
     @property
     def order(self) -> int:
@@ -38,7 +53,8 @@ class Reaction:
 class Model:
     """Rates, diffusivities and initial densities are exact expressions in the parameters.
 
-    The parameter `mu` appears in them as `sympy.Symbol("mu")`.
+    The parameter `mu` appears in them as `sympy.Symbol("mu")`. A soft capacity ρ of a species
+    multiplies the reactions that add to it by the normal-ordered 1 − n/ρ.
     """
 
     name: str
@@ -50,6 +66,9 @@ class Model:
     lattice: Lattice = field(default_factory=Lattice)
     start: str = "poisson"
     scale: sp.Expr = sp.S.One
+    kernels: Mapping[str, Kernel] = field(default_factory=dict)
+    rules: Rules = field(default_factory=Rules)
+    soft_capacity: Mapping[str, sp.Expr] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.start not in STARTS:
@@ -58,12 +77,25 @@ class Model:
             if not (value.is_number and value.is_extended_real):
                 raise Refusal(f"parameter {name} must be a real number, not {value}")
         for reaction in self.reactions:
-            self._require_non_negative(f"the rate of {reaction.text!r}", reaction.rate)
+            self.require_non_negative(f"the rate of {reaction.text!r}", reaction.rate)
         for name, hop, density in zip(self.species, self.diffusion, self.initial, strict=True):
-            self._require_non_negative(f"the diffusivity of {name}", hop)
-            self._require_non_negative(f"the initial density of {name}", density)
+            self.require_non_negative(f"the diffusivity of {name}", hop)
+            self.require_non_negative(f"the initial density of {name}", density)
+        for name, capacity in self.soft_capacity.items():
+            if not self.value(capacity).is_extended_positive:
+                raise Refusal(f"the soft capacity of {name} must be positive")
+        for reaction in self.reactions:
+            if reaction.partner and reaction.partner.via not in (NEIGHBOUR, *self.kernels):
+                raise unknown("kernel", reaction.partner.via, (NEIGHBOUR, *self.kernels))
+        check_kernels(self)
+        check_rules(self)
 
-    def _require_non_negative(self, what: str, expression: sp.Expr) -> None:
+    def require_mass_action(self, user: str) -> None:
+        """Refuse a lattice game, on behalf of a `user` such as "the field theory"."""
+        if rule := beyond_mass_action(self):
+            raise Refusal(f"{self.name} has {rule}, which {user} does not cover; `rates` does")
+
+    def require_non_negative(self, what: str, expression: sp.Expr) -> None:
         with within(what):
             value = self.value(expression)
         if not value.is_real or not abs(value) < 1e300:
@@ -124,6 +156,7 @@ class Model:
                 *(replace(r, rate=r.rate * factor ** (1 - r.order)) for r in self.reactions),
             ),
             initial=tuple(density * factor for density in self.initial),
+            soft_capacity={name: limit * factor for name, limit in self.soft_capacity.items()},
             scale=self.scale * factor,
         )
 

@@ -12,12 +12,17 @@ import sympy as sp
 
 from .errors import Refusal, unknown, within
 from .expression import NAME, exact, parse
+from .kernels import read_kernels
 from .lattice import Lattice
-from .network import Model, Reaction
-from .reactions import split_reaction
+from .network import Model, Partner, Reaction
+from .reactions import Side, split_reaction
+from .rules import read_rules
 
 BUILTIN = Path(__file__).parent / "builtin"
-KEYS = ("reactions", "species", "start", "parameters", "diffusion", "initial", "lattice")
+KEYS = (
+    "reactions", "species", "start", "parameters", "diffusion", "initial", "lattice", "kernels",
+    "rules", "soft_capacity",
+)  # fmt: skip
 
 
 def models() -> dict[str, str]:
@@ -44,10 +49,13 @@ def loads(text: str, name: str = "model") -> Model:
     symbols = {key: sp.Symbol(key) for key in parameters}
     species, reactions = _network(document, symbols)
 
-    def by_species(key: str) -> tuple[sp.Expr, ...]:
+    def given_by_species(key: str) -> dict[str, sp.Expr]:
         given = table(document, key, species, "species")
         with within(f"[{key}]"):
-            return tuple(exact(given.get(one, 0), symbols) for one in species)
+            return {one: exact(value, symbols) for one, value in given.items()}
+
+    def by_species(key: str) -> tuple[sp.Expr, ...]:
+        return tuple((dict.fromkeys(species, sp.S.Zero) | given_by_species(key)).values())
 
     return Model(
         name=name,
@@ -58,6 +66,9 @@ def loads(text: str, name: str = "model") -> Model:
         initial=by_species("initial"),
         lattice=Lattice(**table(document, "lattice", ("dim", "size"))),
         start=document.get("start", "poisson"),
+        kernels=read_kernels(table(document, "kernels"), symbols),
+        rules=read_rules(table(document, "rules"), species, symbols),
+        soft_capacity=given_by_species("soft_capacity"),
     )
 
 
@@ -134,13 +145,25 @@ def _network(
     for text in _texts(document, "reactions"):
         with within(f"reaction {text[:80]!r}"):
             reactants, products, rate = split_reaction(text)
+            names = [name for name, _ in (*reactants, *products)]
             if declared:
-                require_known([*reactants, *products], declared, "species")
-            species |= dict.fromkeys([*reactants, *products])
+                require_known(names, declared, "species")
+            if len({site for _, site in (*reactants, *products) if site}) > 1:
+                raise Refusal("a reaction reaches at most one other site")
+            species |= dict.fromkeys(names)
             parts.append((reactants, products, parse(rate, symbols), " ".join(text.split())))
     if not species:
         raise Refusal('the model has no reactions; start it with reactions = ["A -> 0 : 1"]')
-    return tuple(species), tuple(
-        Reaction(tuple(left[s] for s in species), tuple(right[s] for s in species), rate, text)
-        for left, right, rate, text in parts
-    )
+    return tuple(species), tuple(_reaction(tuple(species), *part) for part in parts)
+
+
+def _reaction(
+    species: tuple[str, ...], left: Side, right: Side, rate: sp.Expr, text: str
+) -> Reaction:
+    via = next((site for _, site in (*left, *right) if site), None)
+
+    def counts(side: Side, sites: set[str | None]) -> tuple[int, ...]:
+        return tuple(sum(side[name, site] for site in sites) for name in species)
+
+    partner = Partner(via, counts(left, {via}), counts(right, {via})) if via else None
+    return Reaction(counts(left, {None, via}), counts(right, {None, via}), rate, text, partner)

@@ -3,7 +3,7 @@
 A Hamiltonian here is the normal-ordered term of one site; an action is its density.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -31,6 +31,9 @@ class Action:
 
     model: Model
 
+    def __post_init__(self) -> None:
+        self.model.require_mass_action("the field theory")
+
     @cached_property
     def notation(self) -> Notation:
         return Notation(self.model)
@@ -45,19 +48,27 @@ class Action:
 
     @cached_property
     def hamiltonian(self) -> Any:
-        """Σ rate (a†ʳ − a†ᵖ) aʳ over the reactions r → p: the loss term minus the gain term."""
-        hatted, fields = self.notation.hatted, self.notation.fields
-        return sp.Add(
-            *(
-                self._finite(reaction.rate)
-                * sp.factor_terms(
-                    _monomial(hatted, reaction.reactants) - _monomial(hatted, reaction.products)
+        return self.restricted_hamiltonian(lambda filling: 1 - filling)
+
+    def restricted_hamiltonian(self, restriction: Callable[[Any], Any]) -> Any:
+        """Σ rate (a†ʳ − a†ᵖ) aʳ over the reactions r → p: the loss term minus the gain term.
+
+        One that adds to a species of capacity ρ is multiplied by restriction(a† a / ρ).
+        """
+        hatted, fields, terms = self.notation.hatted, self.notation.fields, []
+        limits = [self.model.soft_capacity.get(name, sp.oo) for name in self.model.species]
+        fillings = [
+            h * f * self._finite(1 / rho) for h, f, rho in zip(hatted, fields, limits, strict=True)
+        ]
+        for reaction in self.model.reactions:
+            if self.model.value(reaction.rate) != 0:
+                move = _monomial(hatted, reaction.reactants) - _monomial(hatted, reaction.products)
+                room = _monomial(
+                    [*map(restriction, fillings)], [int(c > 0) for c in reaction.change]
                 )
-                * _monomial(fields, reaction.reactants)
-                for reaction in self.model.reactions
-                if self.model.value(reaction.rate) != 0
-            )
-        )
+                rate = self._finite(reaction.rate) * _monomial(fields, reaction.reactants)
+                terms.append(rate * sp.factor_terms(move) * room)
+        return sp.Add(*terms)
 
     @cached_property
     def hopping(self) -> Any:
@@ -114,8 +125,7 @@ class Action:
     @cached_property
     def langevin(self) -> Langevin | None:
         """None where the action is more than quadratic in the response fields."""
-        highest = max((max(r.order, sum(r.products)) for r in self.model.reactions), default=0)
-        if any(self.vertices((legs, 0)) for legs in range(3, highest + 2)):
+        if sp.Poly(self.shifted_hamiltonian, *self.notation.responses).total_degree() > 2:
             return None
         noise = sp.zeros(len(self.model.species))
         for ((i, j), _), term in self.vertices((2, 0)).items():

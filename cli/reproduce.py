@@ -1,0 +1,52 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from .options import Json, Out, Workers
+from .output import inert, note, prepare, progress, report, save, save_figure, table, with_error
+
+if TYPE_CHECKING:
+    from ..compare.papers import Reproduction
+
+
+def reproduce(
+    paper: Annotated[str, Argument(help="tauber, dodd-ferguson or swailem-tauber.")],
+    figure: Annotated[str | None, Argument(help="One figure only.")] = None,
+    full: Annotated[bool, Option("--full", help="Use the paper's own sizes.")] = False,
+    seed: Annotated[int, Option(help="Makes the numbers repeatable.")] = 1,
+    workers: Workers = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Make a paper's figures afresh, with its numbers beside ours."""
+    from ..compare.papers import Effort, figure_names, paper_module, reproduce
+
+    names, folder = figure_names(paper, figure), out or Path("results")
+    prepare(folder)
+    seconds = sum(paper_module(paper).seconds(name, Effort(full)) for name in names)
+    if full or seconds > 60:
+        note(f"this takes about {max(1, round(seconds / 60))} CPU minutes")
+    documents = []
+    for name in names:
+        with progress(f"figure {name}") as advance:
+            (result,) = reproduce(
+                paper, name, full=full, seed=seed, workers=workers, progress=advance
+            )
+        documents.append(result.to_dict())
+        if not as_json:
+            print(inert(_text(result)), end="\n\n", flush=True)
+        if result.figure:
+            save_figure(folder, f"{paper}-{name}", result.figure)
+        for file, content in result.files.items():
+            save(folder, f"{paper}-{file}", content)
+    report({"paper": paper, "figures": documents}, "Done.", as_json, folder, paper)
+
+
+def _text(result: "Reproduction") -> str:
+    rows = [
+        (n.quantity, n.printed, None if n.ours is None else with_error(n.ours, n.stderr), n.status)
+        for n in result.numbers
+    ]
+    numbers = [table(("quantity", "printed", "ours", ""), rows)] if rows else []
+    return "\n".join([f"{result.name}: {result.caption}", *numbers, *result.notes])
