@@ -1,0 +1,68 @@
+"""What a simulation returns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..model import Model
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """`mean` and `stderr` are per site; `variance` is of the total count, across runs."""
+
+    model: Model
+    seed: int
+    data: xr.Dataset
+
+    @property
+    def times(self) -> np.ndarray:
+        return self.data["time"].values
+
+    @property
+    def mean(self) -> dict[str, np.ndarray]:
+        return self._by_species(self.data["counts"].values.mean(axis=0) / self.model.lattice.sites)
+
+    @property
+    def variance(self) -> dict[str, np.ndarray]:
+        counts = self.data["counts"].values
+        if len(counts) == 1:
+            return self._by_species(np.full(counts.shape[1:], np.nan))
+        return self._by_species(counts.var(axis=0, ddof=1))
+
+    @property
+    def stderr(self) -> dict[str, np.ndarray]:
+        runs, sites = self.data.sizes["run"], self.model.lattice.sites
+        return {name: np.sqrt(value / runs) / sites for name, value in self.variance.items()}
+
+    @property
+    def events(self) -> int:
+        return int(self.data["events"].values.sum())
+
+    @property
+    def kernel_seconds(self) -> float:
+        return float(self.data["kernel_seconds"].values.sum())
+
+    def correlation(self, lags: int, of: str = "counts", discard: int = 0) -> np.ndarray:
+        """⟨δx(t + lag) δx*(t)⟩ of "counts" or "modes", as [lag, (mode,) species]."""
+        x = self.data[of].values[:, discard:]
+        x, length = x - x.mean(axis=(0, 1)), x.shape[1]
+        products = (x[:, k:] * x[:, : length - k].conj() for k in range(min(lags, length)))
+        return np.array([product.mean(axis=(0, 1)) for product in products])
+
+    def to_dict(self) -> dict[str, Any]:
+        def strict(series: dict[str, np.ndarray]) -> dict[str, list[float | None]]:
+            return {s: [None if np.isnan(v) else float(v) for v in a] for s, a in series.items()}
+
+        return {
+            "seed": self.seed,
+            "times": self.times.tolist(),
+            **{key: strict(getattr(self, key)) for key in ("mean", "stderr", "variance")},
+            "events": self.events,
+            "kernel_seconds": self.kernel_seconds,
+        }
+
+    def _by_species(self, values: np.ndarray) -> dict[str, np.ndarray]:
+        return dict(zip(self.model.species, values.T, strict=True))

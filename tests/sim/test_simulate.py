@@ -1,0 +1,72 @@
+import json
+from collections import Counter
+from itertools import product
+
+import numpy as np
+import pytest
+from master import distribution
+from networks import build, immigration
+from scipy.stats import chi2
+
+from doipeliti.model import Refusal
+from doipeliti.sim import simulate
+
+KERNELS = ["list", "tree"]
+CASES = {
+    "cubic": (["0 -> A : 2", "2 A -> 3 A : 0.3", "3 A -> A : 0.2"], {"A": 3}, {"A": 1}, 1, 1),
+    "binding": (["A + B -> C : 1", "C -> A + B : 1"], {"A": 1, "B": 1, "C": 0}, {"A": 1}, 1, 2),
+    "pairs": (["2 A -> 0 : 1", "0 -> A : 0.2"], {"A": 1}, {"A": 0.5}, 1, 3),
+    "catalyst": (["A + B -> A : 2"], {"A": "1/4", "B": "1/2"}, {"A": 1, "B": 0.2}, 2, 2),
+    "d4": (["2 A -> A : 9"], {"A": "1/8"}, {"A": 1}, 4, 2),
+}
+
+
+def p_value(simulated, exact, kernel, runs=4000):
+    sites, numbers = exact.lattice.sites, exact.initial_counts()
+    offsets, start = np.repeat(np.arange(len(numbers)) * sites, numbers), Counter()
+    for places in product(range(sites), repeat=len(offsets)):
+        state = np.bincount(offsets + places, minlength=sites * len(numbers))
+        start[tuple(state.tolist())] += sites ** -len(offsets)
+    likely = {s: p * runs for s, p in distribution(exact, start, 1, 18).items() if p * runs > 5}
+    options = {"runs": runs, "seed": 1, "workers": 1, "kernel": kernel, "snapshots": True}
+    frames = simulate(simulated, time=1, samples=2, **options).data["snapshots"].values
+    seen = Counter(map(tuple, frames[:, -1].reshape(runs, -1).tolist()))
+    statistic = sum((seen[s] - e) ** 2 / e for s, e in likely.items())
+    rest = runs - sum(likely.values())
+    statistic += (runs - sum(seen[s] for s in likely) - rest) ** 2 / max(rest, 1)
+    return chi2.sf(statistic, len(likely))
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("case", CASES)
+def test_matches_the_master_equation(case, kernel):
+    reactions, initial, diffusion, dim, size = CASES[case]
+    model = build(reactions, initial, diffusion, dim=dim, size=size, start="exact")
+    assert p_value(model, model, kernel) > 1e-3
+
+
+def test_a_wrong_rate_is_rejected():
+    right, wrong = (build([f"2 A -> 0 : {k}"], {"A": 4}, start="exact") for k in (0.2, 0.24))
+    assert p_value(wrong, right, "list") < 1e-6
+
+
+@pytest.mark.parametrize("kernel", ["auto", *KERNELS])
+def test_workers_and_grid_leave_a_trajectory_alone(kernel):
+    options = {"time": 128, "runs": 2, "seed": 3, "kernel": kernel}
+    coarse = simulate(immigration(64), samples=3, workers=1, **options)
+    fine = simulate(immigration(64), samples=129, workers=2, **options)
+    assert np.array_equal(coarse.data["counts"], fine.data["counts"][:, ::64])
+    assert coarse.events == fine.events
+
+
+def test_modes_are_the_fourier_transform_of_snapshots():
+    result = simulate(immigration(5), dim=2, time=1, seed=1, modes=[(1, 2)], snapshots=True)
+    expected = np.fft.fft2(result.data["snapshots"].values)[..., 1, 2]
+    assert np.allclose(result.data["modes"].values[:, :, 0], expected)
+    json.dumps(result.to_dict(), allow_nan=False)
+
+
+def test_extinction_ends_cleanly_and_explosion_is_refused():
+    assert simulate(build(["A -> 0 : 1"], {"A": 5}, size=4), time=99, seed=1).mean["A"][-1] == 0
+    with pytest.raises(Refusal, match=r"explodes.*time"):
+        simulate(build(["A -> 20 A : 1"], {"A": 50}), time=99, seed=1)
