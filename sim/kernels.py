@@ -1,7 +1,7 @@
 """The compiled dynamics: a particle list and a propensity tree, both exact.
 
-`n[site, species]` holds the occupations. `clock` is (time, drawn), where drawn is 1 if the step
-at that time is still to be taken: sampling can then pause a kernel without using a random number.
+`n[site, species]` holds the occupations. `clock` is (time, drawn, product); drawn is 1 if a step
+is timed but not yet taken, so that sampling can pause a kernel without using a random number.
 They share a file because numba's cache does not notice changes in a callee's file.
 """
 
@@ -13,31 +13,42 @@ from numba import njit
 from .tables import Tables
 
 Array = np.ndarray
-SAMPLE, STEPS, EVENTS, LENGTH = range(4)  # the entries of `tally`
-compiled: Any = njit(nogil=True, cache=True, error_model="numpy")
+U: Any = np.uint64  # as an index, it spares the test for a negative one
+SAMPLE, STEPS, EVENTS, LENGTH, SLOTS = range(5)  # the entries of `tally`
+allocating: Any = njit(nogil=True, cache=True, error_model="numpy")
+# Without numba's runtime there is no atomic reference counting in the inner loops.
+compiled: Any = njit(nogil=True, cache=True, error_model="numpy", _nrt=False)
 inlined: Any = njit(inline="always", error_model="numpy")
 
 
 @inlined
-def uniform(s: Array) -> float:
-    """xoshiro256++, on [0, 1)."""
-    a, b, c, d = s[0], s[1], s[2], s[3]
+def draw(state: Any) -> tuple[float, Any]:
+    """xoshiro256++ on [0, 1), and its next state: a tuple, which can stay in registers."""
+    a, b, c, d = state
     x = a + d
-    word = (x << np.uint64(23) | x >> np.uint64(41)) + a
+    word = (x << U(23) | x >> U(41)) + a
     c ^= a
     d ^= b
-    s[0], s[1], s[2] = a ^ d, b ^ c, c ^ (b << np.uint64(17))
-    s[3] = d << np.uint64(45) | d >> np.uint64(19)
-    return np.int64(word >> np.uint64(11)) * 2.0**-53
+    following = (a ^ d, b ^ c, c ^ (b << U(17)), d << U(45) | d >> U(19))
+    return np.int64(word >> U(11)) * 2.0**-53, following
+
+
+@inlined
+def uniform(s: Array) -> float:
+    u, state = draw((s[0], s[1], s[2], s[3]))
+    s[0], s[1], s[2], s[3] = state
+    return u
 
 
 @inlined
 def propensity(rates: Array, reactants: Array, r: int, n: Array, x: int, skip: int) -> float:
     """Of reaction r on site x; per particle of species `skip`, unless that is -1."""
-    value = rates[r]
+    value = rates[U(r)]
     for s in range(n.shape[1]):
-        for k in range(1 if s == skip else 0, reactants[r, s]):
-            value *= max(n[x, s] - k, 0)
+        k = np.int64(s == skip)
+        while k < reactants[U(r), s]:
+            value *= max(n[U(x), s] - k, 0)
+            k += 1
     return value
 
 
@@ -79,7 +90,7 @@ def site_rate(rates: Array, reactants: Array, hops: Array, n: Array, x: int) -> 
     return total
 
 
-@compiled
+@allocating
 def plant(tables: Tables, n: Array) -> Array:
     """The sum tree: node i has children 2i and 2i + 1, and site x is node sites + x."""
     tree = np.zeros(2 * len(n))
@@ -141,74 +152,108 @@ def run_tree(
 def run_list(
     tables: Tables, n: Array, rng: Array, clock: Array, tally: Array, out: Any, work: Any
 ) -> None:
-    """Every list entry, site << bits | species, attempts at one bounding rate.
+    """Every slot of the list, holding site << bits | species, attempts at one bounding rate.
 
+    While the total rate stands still, the time is clock[0] − log(product of uniforms) / total,
+    so no attempt needs a logarithm. Spare slots keep it still as the population changes.
     A consumed partner stays listed as a ghost. A picked entry is a ghost with probability
     ghosts / (ghosts + n), which leaves the live particles their exact rate.
     """
     rates, reactants, change, starter, hops, neighbours = tables
     entries, ghosts, fullest, bits, room = work
-    times, source = out[0], 0.0
+    times, source, haunted = out[0], 0.0, False
     for r in range(len(rates)):
         source += rates[r] * len(n) * (starter[r] < 0)
+        for z in range(len(hops)):
+            haunted |= change[r, z] + (starter[r] == z) < 0
+    state, product, drawn = (rng[0], rng[1], rng[2], rng[3]), clock[2], clock[1] > 0
+    steps, events, length, slots = tally[STEPS], tally[EVENTS], tally[LENGTH], tally[SLOTS]
     bound = particle_bound(tables, fullest)
-    while tally[STEPS] > 0:
-        length = tally[LENGTH]
-        total = source + bound * length
-        if length > room or not total < np.inf:
-            tally[STEPS] = 0
-            return
-        if not clock[1]:
-            clock[0] += -np.log(1 - uniform(rng)) / total if total > 0 else np.inf
-            clock[1] = 1
-        while times[tally[SAMPLE]] <= clock[0]:
+    while steps > 0:
+        if not drawn:
+            slots = length + length // 128
+        total = source + bound * slots
+        if not drawn and (length > room or not total < np.inf):
+            steps = 0
+            break
+        due = np.exp((clock[0] - times[tally[SAMPLE]]) * total)  # the product at the next sample
+        crowded = False
+        while drawn or (steps > 0 and product > 1e-250):
+            if not drawn:
+                u, state = draw(state)
+                product *= 1 - u
+            drawn = product <= due
+            if drawn:
+                break
+            steps -= 1
+            u, state = draw(state)
+            v, state = draw(state)
+            entering = False
+            if source > 0:
+                w, state = draw(state)
+                entering = w * total < source
+            if entering:
+                i, s, x = -1, -1, int(v * len(n))
+                u *= source / len(n)
+            else:
+                i = int(v * slots)
+                if i >= length:
+                    continue
+                x, s = entries[U(i)] >> bits, entries[U(i)] & ((1 << bits) - 1)
+                here = U(x), U(s)
+                if haunted and ghosts[here]:
+                    w, state = draw(state)
+                    if w * (ghosts[here] + n[here]) < ghosts[here]:
+                        ghosts[here] -= 1
+                        length -= 1
+                        entries[i] = entries[length]
+                        continue
+                u = u * bound - hops[U(s)]
+                if u < 0:
+                    w, state = draw(state)
+                    y = neighbours[U(x), U(int(w * neighbours.shape[1]))]
+                    entries[U(i)] = y << bits | s
+                    n[here] -= 1
+                    n[U(y), U(s)] += 1
+                    events += 1
+                    if n[U(y), U(s)] > fullest[0, U(s)]:
+                        fullest[0, s], crowded = n[y, s], True
+                        break
+                    continue
+            for r in range(len(rates)):
+                if starter[r] == s:
+                    u -= propensity(rates, reactants, r, n, x, s)
+                if u >= 0:
+                    continue
+                for z in range(len(hops)):
+                    gain = change[r, z]
+                    n[U(x), z] += gain
+                    if gain < 0 and z == s:
+                        length -= 1
+                        entries[U(i)] = entries[U(length)]
+                        gain += 1
+                    if haunted:
+                        ghosts[U(x), z] -= min(gain, 0)
+                    while gain > 0:
+                        entries[U(length)] = x << bits | z
+                        length += 1
+                        gain -= 1
+                    if n[U(x), z] > fullest[0, z]:
+                        fullest[0, z], crowded = n[x, z], True
+                events += 1
+                break
+            if crowded or length > slots:
+                break
+        if drawn:
             record(n, tally[SAMPLE], out)
             tally[SAMPLE] += 1
             if tally[SAMPLE] == len(times):
-                return
-        clock[1] = 0
-        tally[STEPS] -= 1
-        if source > 0 and uniform(rng) * total < source:
-            i, s, x = -1, -1, int(uniform(rng) * len(n))
-            u = uniform(rng) * source / len(n)
+                break
         else:
-            i = int(uniform(rng) * length)
-            x, s = entries[i] >> bits, entries[i] & ((1 << bits) - 1)
-            if ghosts[x, s] and uniform(rng) * (ghosts[x, s] + n[x, s]) < ghosts[x, s]:
-                ghosts[x, s] -= 1
-                entries[i] = entries[length - 1]
-                tally[LENGTH] -= 1
-                continue
-            u = uniform(rng) * bound - hops[s]
-            if u < 0:
-                y = neighbours[x, int(uniform(rng) * neighbours.shape[1])]
-                entries[i] = y << bits | s
-                n[x, s] -= 1
-                n[y, s] += 1
-                tally[EVENTS] += 1
-                if n[y, s] > fullest[0, s]:
-                    fullest[0, s] = n[y, s]
-                    bound = particle_bound(tables, fullest)
-                continue
-        for r in range(len(rates)):
-            if starter[r] == s:
-                u -= propensity(rates, reactants, r, n, x, s)
-            if u >= 0:
-                continue
-            for z in range(len(hops)):
-                gain = change[r, z]
-                n[x, z] += gain
-                if gain < 0 and z == s:
-                    length -= 1
-                    entries[i] = entries[length]
-                    gain += 1
-                ghosts[x, z] -= min(gain, 0)
-                for _ in range(gain):
-                    entries[length] = x << bits | z
-                    length += 1
-                if n[x, z] > fullest[0, z]:
-                    fullest[0, z] = n[x, z]
-                    bound = particle_bound(tables, fullest)
-            tally[LENGTH] = length
-            tally[EVENTS] += 1
-            break
+            clock[0] -= np.log(product) / total
+            product = 1.0
+            if crowded:
+                bound = particle_bound(tables, fullest)
+    rng[0], rng[1], rng[2], rng[3] = state
+    clock[1], clock[2] = drawn, product
+    tally[STEPS], tally[EVENTS], tally[LENGTH], tally[SLOTS] = steps, events, length, slots

@@ -32,7 +32,7 @@ def evolve(
 ) -> Iterator[tuple[float, int, float]]:
     """Fill `out`, yielding the fraction done, events and CPU seconds so far at short intervals."""
     times, seconds = out[0], 0.0
-    clock, tally = np.zeros(2), np.zeros(4, np.int64)
+    clock, tally = np.array([0.0, 0.0, 1.0]), np.zeros(5, np.int64)
     batch = max(1, 20_000_000 // (n.size * (1 + len(out[2]))))
     run: Any = None
     work: Any = ()
@@ -44,7 +44,8 @@ def evolve(
         if run is kernels.run_tree and not np.isfinite(work[0][1]):
             tally[STEPS] = 0
         seconds += thread_time() - start
-        yield min(clock[0] / times[-1], 1.0), int(tally[EVENTS]), seconds
+        fraction = 1.0 if tally[SAMPLE] == len(times) else min(clock[0] / times[-1], 1.0)
+        yield fraction, int(tally[EVENTS]), seconds
 
 
 def _begin_epoch(
@@ -65,7 +66,7 @@ def _begin_epoch(
         return kernels.run_tree, (tree,)
     bits, room = (n.shape[1] - 1).bit_length(), particles + particles // 4 + 1024
     cells = np.arange(len(n), dtype=np.int32)[:, None] << bits | np.arange(n.shape[1], dtype="i4")
-    entries = np.empty(room + tables.change.clip(0).sum(), np.int32)
+    entries = np.empty(room + room // 128 + tables.change.clip(0).sum(), np.int32)
     entries[:particles] = np.repeat(cells.ravel(), n.ravel())
     tally[LENGTH] = particles
     return kernels.run_list, (entries, np.zeros_like(n), fullest, bits, room)

@@ -4,8 +4,9 @@ from itertools import product
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
 from master import distribution
-from networks import build, immigration
+from networks import build, immigration, networks
 from scipy.stats import chi2
 
 from doipeliti.model import Refusal
@@ -70,3 +71,25 @@ def test_extinction_ends_cleanly_and_explosion_is_refused():
     assert simulate(build(["A -> 0 : 1"], {"A": 5}, size=4), time=99, seed=1).mean["A"][-1] == 0
     with pytest.raises(Refusal, match=r"explodes.*time"):
         simulate(build(["A -> 20 A : 1"], {"A": 50}), time=99, seed=1)
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_large_populations_and_a_rare_channel_keep_their_rates(kernel):
+    reactions = ["A -> 0 : 1", "0 -> A : 50", "A -> A + B : 1e-4"]
+    model = build(reactions, {"A": 150, "B": 0}, {"A": 1}, size=16)
+    result = simulate(model, time=2, samples=5, runs=400, seed=2, kernel=kernel)
+    t = result.times
+    exact = {"A": 50 + 100 * np.exp(-t), "B": 1e-4 * (50 * t + 100 * (1 - np.exp(-t)))}
+    for name, mean in exact.items():
+        assert np.all(abs(result.mean[name] - mean) <= 4 * np.sqrt(mean / 16 / 400))
+
+
+@settings(max_examples=8)
+@given(networks())
+def test_kernels_agree_on_random_networks(model):
+    a, b = (
+        simulate(model, time=1, samples=2, runs=300, size=3, seed=seed, workers=1, kernel=kernel)
+        for seed, kernel in enumerate(KERNELS)
+    )
+    for s in model.species:
+        assert np.all(abs(a.mean[s] - b.mean[s]) < 4.5 * np.hypot(a.stderr[s], b.stderr[s]))
