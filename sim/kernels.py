@@ -5,7 +5,7 @@ is timed but not yet taken, so that sampling can pause a kernel without using a 
 They share a file because numba's cache does not notice changes in a callee's file.
 """
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numba import njit
@@ -17,7 +17,7 @@ U: Any = np.uint64  # as an index, it spares the test for a negative one
 SAMPLE, STEPS, EVENTS, LENGTH, SLOTS = range(5)  # the entries of `tally`
 allocating: Any = njit(nogil=True, cache=True, error_model="numpy")
 # Without numba's runtime there is no atomic reference counting in the inner loops.
-compiled: Any = njit(nogil=True, cache=True, error_model="numpy", _nrt=False)
+compiled: Any = cast(Any, njit)(nogil=True, cache=True, error_model="numpy", _nrt=False)
 inlined: Any = njit(inline="always", error_model="numpy")
 
 
@@ -43,7 +43,7 @@ def uniform(s: Array) -> float:
 @inlined
 def propensity(rates: Array, reactants: Array, r: int, n: Array, x: int, skip: int) -> float:
     """Of reaction r on site x; per particle of species `skip`, unless that is -1."""
-    value = rates[U(r)]
+    value: Any = rates[U(r)]
     for s in range(n.shape[1]):
         k = np.int64(s == skip)
         while k < reactants[U(r), s]:
