@@ -1,6 +1,6 @@
 """The one place where exact expressions become numerical functions."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from itertools import permutations, product
 from typing import Any
@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from .action import Action, Kind
+from .action import Action, Kind, Legs
 from .diagrams import Diagram
 
 
 def evaluator(arguments: Sequence[Any], expression: Any, library: str = "numpy") -> Callable:
     """A function for "numpy" or "mpmath". No name that a user chose reaches its source."""
-    return sp.lambdify(arguments, expression, library, dummify=True, docstring_limit=0, cse=True)
+    parts = {"Re": lambda z: z.real, "Im": lambda z: z.imag}
+    return sp.lambdify(
+        arguments, expression, [parts, library], dummify=True, docstring_limit=0, cse=True
+    )
 
 
 def vertex_evaluator(action: Action, kind: Kind, library: str = "numpy") -> Callable:
@@ -22,22 +25,20 @@ def vertex_evaluator(action: Action, kind: Kind, library: str = "numpy") -> Call
     vertices = action.vertices(kind)
     values = [action.model.value(vertex) for vertex in vertices.values()]
     function = evaluator([action.notation.fields], values, library)
-    places = [
-        [
-            (*outs, *ins)
-            for outs, ins in product({*permutations(outgoing)}, {*permutations(incoming)})
-        ]
-        for outgoing, incoming in vertices
-    ]
     shape = (len(action.model.species),) * sum(kind)
+    places = full_tensor({legs: index for index, legs in enumerate(vertices)}, shape, -1).astype(
+        int
+    )
+    dtype = float if library == "numpy" else object
+    return lambda densities: np.array([*function(densities), 0], dtype)[places]
 
-    def tensor(densities: Sequence[Any]) -> np.ndarray:
-        result = np.zeros(shape, float if library == "numpy" else object)
-        for indices, value in zip(places, function(densities), strict=True):
-            for index in indices:
-                result[index] = value
-        return result
 
+def full_tensor(entries: Mapping[Legs, Any], shape: tuple[int, ...], zero: Any) -> np.ndarray:
+    """A vertex is symmetric in its response legs and in its field legs."""
+    tensor = np.full(shape, zero, object)
+    for (outgoing, incoming), entry in entries.items():
+        for outs, ins in product({*permutations(outgoing)}, {*permutations(incoming)}):
+            tensor[outs + ins] = entry
     return tensor
 
 

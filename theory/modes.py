@@ -1,12 +1,12 @@
 """The diagonal basis of the harmonic action. Eigenvalues stay symbols: no radical is expanded."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import sympy as sp
-from scipy.linalg import qr
 
 from ..model import Refusal
 from .elimination import eliminate
@@ -19,7 +19,7 @@ MAX_OPERATIONS = 400
 
 @dataclass(frozen=True)
 class Modes:
-    """M(k) = Σ (rate + common) × projector, over the distinct rates.
+    """M(k) = common + matrix, and `rates` are the distinct eigenvalues of `matrix`.
 
     `common` is D k² where all diffusivities are equal, and the rest is then free of k.
     `definitions` gives the symbols in the rates; those of a cubic or quartic factor of the
@@ -28,6 +28,7 @@ class Modes:
 
     parent: Expansion
     common: Any
+    matrix: sp.Matrix
     rates: tuple[Any, ...]
     definitions: dict[Any, Any]
     relations: tuple[Any, ...]
@@ -37,48 +38,22 @@ class Modes:
     def reduction(self) -> dict[Any, Any]:
         """Parameters in terms of the rates' symbols, which makes those symbols independent."""
         parameters = [*self.parent.parent.model.symbols.values()][::-1]
-        return (
-            eliminate(self.relations, parameters, self.values)[0]
-            if parameters and len(self.relations) <= 2
-            else {}
-        )
-
-    @cached_property
-    def matrix(self) -> sp.Matrix:
-        relaxation = self.parent.relaxation
-        return (relaxation - self.common * sp.eye(relaxation.rows)).xreplace(self.reduction)
+        if not parameters or len(self.definitions) != 2 or len(self.relations) != 2:
+            return {}
+        solved, left = eliminate(self.relations, parameters, self.values)
+        return solved if len(solved) == 2 and not left else {}
 
     def number(self, expression: Any) -> Any:
         return np.array(expression.xreplace(self.values), complex)
 
     @cached_property
-    def projectors(self) -> tuple[sp.Matrix, ...]:
-        """Sylvester's formula."""
-        one, rates = (
-            sp.eye(self.matrix.rows),
-            [rate.xreplace(self.reduction) for rate in self.rates],
-        )
-        return tuple(
-            sp.prod(
-                ((self.matrix - other * one) / (rate - other) for other in rates if other != rate),
-                one,
-            )
-            for rate in rates
-        )
-
-    @cached_property
     def basis(self) -> tuple[list[Any], sp.Matrix, sp.Matrix]:
         """Each mode's rate, the left eigenvectors as rows, and the right ones as columns."""
-        rates, lefts, rights = [], [], []
-        for rate, projector in zip(self.rates, self.projectors, strict=True):
-            numbers = self.number(projector)
-            size = round(numbers.trace().real)
-            rows, columns = (sorted(qr(m, pivoting=True)[-1][:size]) for m in (numbers.T, numbers))
-            right = projector[:, columns] * projector.extract(rows, columns).inv("ADJ")
-            rates += [rate] * size
-            lefts.append(projector[rows, :])
-            rights.append(right)
-        return rates, sp.Matrix.vstack(*lefts), sp.Matrix.hstack(*rights)
+        rates = [rate.xreplace(self.reduction) for rate in self.rates]
+        owners, left, right = eigenvectors(
+            np.array(self.matrix.xreplace(self.reduction)), rates, self.number
+        )
+        return [self.rates[owner] for owner in owners], sp.Matrix(left), sp.Matrix(right)
 
     @property
     def propagators(self) -> list[Any]:
@@ -86,16 +61,40 @@ class Modes:
         return [1 / (-sp.I * omega + rate + self.common) for rate in self.basis[0]]
 
 
-def diagonalise(expansion: Expansion) -> Modes:
-    """Refuses where the modes have no short closed form or do not span the species."""
+def eigenvectors(
+    matrix: np.ndarray, rates: list[Any], number: Callable, tidy: Callable = lambda entry: entry
+) -> tuple[list[int], np.ndarray, np.ndarray]:
+    """For each mode the index of its rate; then the left and right eigenvectors, L R = 1.
+
+    Sylvester's formula gives each distinct rate's projector, from which one mode at a time is
+    split off. `number` gives an entry's value, to choose a pivot that is not zero.
+    """
+    one, tidy = np.eye(len(matrix), dtype=int).astype(object), np.vectorize(tidy, [object])
+    owners, lefts, rights = [], [], []
+    for owner, rate in enumerate(rates):
+        projector = one * (rate * 0 + 1)
+        for other in rates[:owner] + rates[owner + 1 :]:
+            projector = tidy(projector @ (matrix - one * other) / (rate - other))
+        for _ in range(round(complex(number(projector.trace())).real)):
+            pivot = np.argmax(
+                [round(abs(complex(number(entry))), 9) for entry in projector.diagonal()]
+            )
+            left, right = projector[pivot], tidy(projector[:, pivot] / projector[pivot, pivot])
+            owners, lefts, rights = [*owners, owner], [*lefts, left], [*rights, right]
+            projector = projector - np.outer(right, left)
+    return owners, np.array(lefts), np.array(rights).T
+
+
+def diagonalise(expansion: Expansion, at_zero: bool = False) -> Modes:
+    """The modes at any k, or `at_zero` only. Refuses where they have no short closed form."""
     notation, diffusion = expansion.parent.notation, expansion.parent.diffusion
     if expansion.background.values is None:
         raise Refusal("the modes need a fixed point")
     if len(diffusion) > MAX_SPECIES or sp.count_ops(expansion.relaxation) > MAX_OPERATIONS:
         raise Refusal("the modes of so large a network have no short closed form")
-    equal = len(set(diffusion)) == 1
-    common = diffusion[0] * notation.k**2 * int(equal)
+    common = diffusion[0] * notation.k**2 * int(len(set(diffusion)) == 1 and not at_zero)
     matrix = expansion.relaxation - common * sp.eye(len(diffusion))
+    matrix = matrix.xreplace({notation.k: sp.S.Zero} if at_zero else {})
     values = {**expansion.background.values, notation.k: sp.Rational(1, 997)}
     x = sp.Dummy()
     polynomial = sp.numer(sp.together(matrix.charpoly(x).as_expr(x)))
@@ -113,7 +112,7 @@ def diagonalise(expansion: Expansion) -> Modes:
         relations += [a - b for a, b in zip(named[1:], coefficients[1:], strict=True)]
         definitions |= _quadratic(roots, coefficients) if len(rest) == 2 else {}
         rates += roots
-    modes = Modes(expansion, common, tuple(rates), definitions, tuple(relations), values)
+    modes = Modes(expansion, common, matrix, tuple(rates), definitions, tuple(relations), values)
     _require_complete(modes)
     return modes
 

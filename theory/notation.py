@@ -36,8 +36,33 @@ class laplacian(_Derivative):
         return rf"\nabla^2 {printer._print(self.args[0])}"
 
 
+class Re(sp.Function):
+    """The real part, left as it stands until its argument is a number."""
+
+    @classmethod
+    def eval(cls, argument: Any) -> Any:
+        return sp.re(argument) if argument.is_number else None
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        body = rf"\operatorname{{{self.func}}}\left[{printer._print(self.args[0])}\right]"
+        return rf"\left({body}\right)^{{{exp}}}" if exp else body
+
+
+class Im(Re):
+    @classmethod
+    def eval(cls, argument: Any) -> Any:
+        return sp.im(argument) if argument.is_number else None
+
+
 class integral(sp.Function):
     """∫ dᵈk/(2π)ᵈ over the loop momentum; on a finite lattice, the mean over its wave vectors."""
+
+    @classmethod
+    def eval(cls, integrand: Any) -> Any:
+        return sp.S.Zero if integrand == 0 else None
+
+    def _eval_derivative(self, symbol: Any) -> Any:
+        return integral(self.args[0].diff(symbol))
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         body = rf"\int_k {printer.parenthesize(self.args[0], 45)}"

@@ -1,0 +1,37 @@
+from typing import Annotated
+
+from typer import BadParameter, Option
+
+from .options import Initial, Json, ModelName, Out, Scale, Set, assignments, build_model
+from .output import report, save
+
+
+def closed_form(
+    name: ModelName,
+    dim: Annotated[str | None, Option(metavar="5/2|d", help="Any dimension, or d.")] = None,
+    scheme: Annotated[str, Option(metavar="pole|paper", help="Which rates are meant.")] = "pole",
+    cutoff: Annotated[str | None, Option(metavar="Λ", help="Largest k, or Lambda.")] = None,
+    mode: Annotated[int | None, Option(help="Which mode, counted as in predict.")] = None,
+    latex: Annotated[bool, Option("--latex", help="Print a LaTeX document.")] = False,
+    numpy: Annotated[bool, Option("--numpy", help="Print a standalone NumPy module.")] = False,
+    settings: Set = None,
+    initial: Initial = None,
+    scale: Scale = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Counter-terms and renormalised rates as formulas, in any dimension."""
+    from ..theory.closed_forms import closed_form
+
+    if latex and numpy:
+        raise BadParameter("give one of --latex and --numpy")
+    changes = assignments(settings)
+    model = build_model(name, None, None)
+    gamma0 = None if "gamma0" in model.parameters else changes.pop("gamma0", None)
+    model = model.updated(changes, assignments(initial), scale=scale)
+    forms = closed_form(model, dim=dim, scheme=scheme, cutoff=cutoff, gamma0=gamma0, mode=mode)
+    text = forms.latex() if latex else forms.numpy() if numpy else forms.text()
+    stem = f"{model.name}-closed-form"
+    report(forms.to_dict(), text, as_json, out, stem)
+    if out and (latex or numpy):
+        save(out, f"{stem}.tex" if latex else "closed_form.py", text.encode())

@@ -1,0 +1,250 @@
+"""One model in one scheme: its integrands, and their integrals in any dimension."""
+
+from collections import defaultdict
+from functools import cached_property
+from math import floor
+from typing import Any, NamedTuple
+
+import mpmath as mp
+import sympy as sp
+
+from ...model import Model, Refusal
+from ...model.errors import unknown, within
+from ...model.expression import exact
+from ..algebra import compact
+from ..derivation import Theory
+from ..evaluators import evaluator
+from .integrals import ZERO, Integrand, gathered, integrate, large_k_power
+from .mode_sums import ModeSums
+from .schemes import SCHEMES, Quantity, Renormalisation, lifted
+from .small_damping import Limit, small_damping
+from .spectrum import DIGITS, ExactSpectrum, NumericSpectrum, Spectrum
+
+
+class Formula(NamedTuple):
+    """`expression` is None where the integral does not exist; `remark` says why, or what to mind."""
+
+    expression: Any
+    remark: str | None = None
+
+
+class Problem:
+    """Where the cycle is neutral, the regulator `gamma0` damps it in the propagators.
+
+    The paper's scheme first makes it neutral, if lifting a capacity does that. The regulator's
+    value is then the damping that the capacity gave, unless one is given.
+    """
+
+    def __init__(
+        self, model: Model, scheme: str = "pole", gamma0: Any = None, mode: int | None = None
+    ) -> None:
+        if scheme not in SCHEMES:
+            raise unknown("scheme", scheme, SCHEMES)
+        self.scheme, self.mode, self.remarks = scheme, mode, []
+        self.theory = own = Theory(model)
+        if own.fixed_point.stability == "unstable":
+            where = own.flow.describe(own.fixed_point.densities)
+            raise Refusal(f"the fixed point {where} is unstable, so there is no stationary state")
+        neutral = own if own.fixed_point.stability == "neutral" else lifted(model)
+        self.reference = neutral or own
+        if scheme == "paper":
+            self.theory = self.reference
+        self.regulator = self.theory.notation.symbol("gamma0") if self.theory is neutral else None
+        if gamma0 is not None and self.regulator is None:
+            raise Refusal(
+                "gamma0 follows from the parameters here; it is free only for a neutral cycle, or in the paper scheme"
+            )
+        with within("gamma0"):
+            self.gamma0 = self._own_damping(own) if gamma0 is None else exact(gamma0)
+        if not self.gamma0.is_nonnegative:
+            raise Refusal(f"gamma0 must be a number, at least 0, not {gamma0}")
+
+    @staticmethod
+    def _own_damping(theory: Theory) -> Any:
+        if theory.fixed_point.stability == "neutral":
+            return sp.S.Zero
+        return exact(float(f"{-max(theory.fixed_point.eigenvalues.real, default=0):.14g}"))
+
+    @property
+    def units(self) -> tuple[Any, ...]:
+        """What a counter-term is relative to: the density with the capacities lifted."""
+        densities = self.reference.expansion.background.densities
+        explicit = not any(density.has(*self.theory.notation.densities) for density in densities)
+        return densities if explicit else self.theory.expansion.background.densities
+
+    def _renormalise(self, spectrum: Spectrum, units: tuple[Any, ...]) -> Renormalisation:
+        rates = [spectrum.number(rate) for rate in spectrum.rates]
+        order = sorted(
+            (m for m, rate in enumerate(rates) if rate.imag >= 0),
+            key=lambda m: (rates[m].real, -rates[m].imag),
+        )
+        relaxing = [m for m in order if rates[m]]
+        if not relaxing or (
+            self.mode and (self.mode > len(order) or order[self.mode - 1] not in relaxing)
+        ):
+            raise Refusal(
+                f"there is no relaxing mode {self.mode or 1}; `predict` numbers the modes"
+            )
+        mode = order[self.mode - 1] if self.mode else relaxing[0]
+        if sum(abs(rate - rates[mode]) < 1e-12 * abs(rate) for rate in rates) > 1:
+            raise NoClosedForm("the mode is degenerate")
+        found = Renormalisation(
+            self.theory, ModeSums(spectrum, self.theory.diagrams), self.scheme, mode, units
+        )
+        found.quantities  # noqa: B018 (work it out now, while a refusal can still be answered)
+        return found
+
+    @cached_property
+    def renormalisation(self) -> Renormalisation:
+        if len(set(self.theory.diffusion)) > 1:
+            raise NoClosedForm("the diffusivities differ")
+        if self.theory.model.value(self.theory.diffusion[0]) == 0:
+            raise Refusal("nothing diffuses, so there is no continuum; use `predict` with size 1")
+        try:
+            return self._renormalise(
+                ExactSpectrum(self.theory, self.regulator, self.gamma0), self.units
+            )
+        except NoClosedForm:
+            raise
+        except Refusal as refusal:
+            self.remarks.append(f"the coefficients are numbers for these parameters, as {refusal}")
+        with mp.workdps(DIGITS):
+            try:
+                spectrum = NumericSpectrum(self.theory, self.regulator and self.gamma0)
+            except Refusal as refusal:
+                raise NoClosedForm(str(refusal)) from None
+            values = self.reference.expansion.background.values or {}
+            own = self.theory.expansion.background.values or {}
+            return self._renormalise(
+                spectrum, tuple(unit.xreplace({**values, **own}) for unit in self.units)
+            )
+
+    @property
+    def spectrum(self) -> Spectrum:
+        return self.renormalisation.sums.spectrum
+
+    @property
+    def damping(self) -> Any:
+        """The symbol γ₀ of the bare damping, where the formulas have one."""
+        bare = self.renormalisation.rates["gamma_R"].bare
+        return (
+            bare
+            if bare.is_Symbol
+            and bare not in self.theory.model.symbols.values()
+            and self.renormalisation.rates["omega_R"].bare != 0
+            else None
+        )
+
+    def _at(self, key: str, dim: Any) -> Quantity:
+        quantity, d = self.renormalisation.quantities[key], self.theory.notation.d
+        terms = (
+            (place, c.map(lambda part: part.xreplace({d: dim})))
+            for place, c in quantity.integrand.items()
+        )
+        return quantity if dim == d or key != "D_R" else Quantity(quantity.bare, gathered(terms))
+
+    def _vanishes(self, terms: list[Any]) -> bool:
+        """Whether a sum is zero for all parameters, judged at a point near the model's."""
+        values = self._nearby
+        numbers = [evaluate(term, values) for term in terms]
+        return abs(mp.fsum(numbers)) <= 1e-22 * sum(map(abs, numbers))
+
+    @cached_property
+    def _nearby(self) -> dict[Any, Any]:
+        values = {self.theory.notation.d: sp.Rational(17, 7), **self.spectrum.values}
+        if (
+            isinstance(self.spectrum, ExactSpectrum)
+            and not self.theory.expansion.background.conditions
+        ):
+            for index, (symbol, value) in enumerate(values.items()):
+                values[symbol] = (value or sp.S.One) * (1 + sp.Rational(1, 10_007 + 1009 * index))
+            for symbol, definition in self.spectrum.definitions.items():
+                values[symbol] = definition.xreplace(values).evalf(DIGITS)
+        return values
+
+    def critical_dimension(self, key: str, dim: Any) -> int | None:
+        """The dimension from which the integral diverges at large k, if that is up to `dim`."""
+        most = floor(dim / 2) if dim.is_number else 3
+        power = large_k_power(self._at(key, dim).integrand, self._vanishes, most)
+        return None if power is None else 2 * power
+
+    def formula(self, key: str, dim: Any, cutoff: Any = None) -> Formula:
+        quantity, remark = self._at(key, dim), None
+        for mass, n in quantity.integrand:
+            if mass == ZERO and dim.is_number and dim <= 2 * n:
+                return Formula(
+                    None,
+                    f"diverges at small k for d ≤ {2 * n}, where an undamped or conserved mode enters the loop",
+                )
+            if mass == ZERO and not dim.is_number:
+                remark = f"holds for d > {max(2 * n for m, n in quantity.integrand if m == ZERO)} only: below that it diverges at small k"
+            if mass.im == 0 and evaluate(mass.re, self.spectrum.values) < -1e-20:
+                return Formula(
+                    None,
+                    "has no isolated pole: the mode can decay into two others of the same total rate",
+                )
+        if cutoff is None and (limit := self.critical_dimension(key, dim)):
+            if dim.is_number and (dim >= 4 or dim == limit):
+                growth = (
+                    "as ln Λ"
+                    if dim == limit
+                    else f"as Λ^{dim - limit}"
+                    if (dim - limit).is_Integer
+                    else f"as Λ^({dim - limit})"
+                )
+                return Formula(None, f"diverges at large k, {growth}; give a cutoff Λ")
+            continued = f"diverges at large k for d ≥ {limit}, where the formula is its analytic continuation in d"
+            remark = continued if remark is None else f"{remark}; it {continued}"
+        return Formula(
+            quantity.bare + integrate(quantity.integrand, dim, self.theory.diffusion[0], cutoff),
+            remark,
+        )
+
+    def limit(self, key: str, dim: Any, cutoff: Any = None) -> Limit | None:
+        """For small γ₀; the bare value is included in `leading`."""
+        quantity = self._at(key, dim)
+        found = self.damping and small_damping(
+            quantity.integrand, self.damping, dim, self.theory.diffusion[0], cutoff
+        )
+        if not found:
+            return None
+        leading = (
+            self._by_radical(found.leading) if dim.is_number and cutoff is None else found.leading
+        )
+        return Limit(quantity.bare + leading, found.singular)
+
+    def _by_radical(self, expression: Any) -> Any:
+        """One rational function for each product of roots, logarithms and constants."""
+        groups: dict[Any, Any] = defaultdict(int)
+        for term in sp.Add.make_args(sp.expand_mul(expression)):
+            powers = (factor.as_base_exp() for factor in sp.Mul.make_args(term))
+            whole = sp.Mul(
+                *(
+                    b ** floor(e)
+                    for b, e in powers
+                    if b.is_rational_function() and (b.is_Rational or not b.is_number)
+                )
+            )
+            groups[term / whole] += whole
+        return sp.Add(
+            *(
+                key * compact(self.spectrum.shortened(compact(value)))
+                for key, value in groups.items()
+            )
+        )
+
+
+class NoClosedForm(Refusal):
+    """The integrals exist, but only as integrals."""
+
+
+def evaluate(expression: Any, values: dict[Any, Any]) -> Any:
+    """To 30 digits or better. Each value is nudged, so that masses which happen to be equal at
+    these parameters give their limit rather than 0/0."""
+    symbols = sorted(expression.free_symbols, key=str)
+    with mp.workdps(300):
+        numbers = [
+            mp.mpmathify(sp.sympify(values[s]).evalf(300)) * (1 + mp.sqrt(i + 2) / 10**36)
+            for i, s in enumerate(symbols)
+        ]
+        return mp.mpf(mp.re(evaluator(symbols, expression, "mpmath")(*numbers)))
