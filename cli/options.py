@@ -5,10 +5,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from .output import note
+
 if TYPE_CHECKING:
     from ..model import Model
 
-ModelName = Annotated[str, Argument(metavar="MODEL", help="A built-in name or a model file.")]
+ModelName = Annotated[
+    str, Argument(metavar="MODEL", help="A built-in name, or a TOML or SBML file.")
+]
 Set = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="Change a parameter.")]
 Initial = Annotated[
     list[str] | None, Option(metavar="SPECIES=VALUE", help="Change an initial density.")
@@ -29,7 +33,10 @@ def build_model(
 ) -> "Model":
     from ..model import load
 
-    return load(name).updated(assignments(settings), assignments(initial), **changes)
+    model = load(name).updated(assignments(settings), assignments(initial), **changes)
+    for remark in model.notes:
+        note(f"note: {remark}")
+    return model
 
 
 def assignments(texts: list[str] | None) -> dict[str, str]:

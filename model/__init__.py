@@ -1,8 +1,9 @@
-"""Reactions, parameters, lattice geometry, and the reader of model files."""
+"""Reactions, parameters, lattice geometry, and the readers and writers of model files."""
 
 from .errors import Refusal
 from .lattice import Lattice
 from .network import Model, Reaction
 from .reader import load, loads, models
+from .writer import dumps, export
 
-__all__ = ["Lattice", "Model", "Reaction", "Refusal", "load", "loads", "models"]
+__all__ = ["Lattice", "Model", "Reaction", "Refusal", "dumps", "export", "load", "loads", "models"]

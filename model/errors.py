@@ -8,15 +8,18 @@ from difflib import get_close_matches
 class Refusal(ValueError):
     """Bad input, or a question outside the method's reach. The message is one line."""
 
+    keys: tuple[str | int, ...] = ()  # the way to the entry at fault in a file, where known
+
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> Refusal:
     """The refusal for a name that is not among the known ones, with the likeliest fix."""
-    by_lower = {option.lower(): option for option in known}
-    if close := get_close_matches(name.lower(), by_lower, n=1):
+    options = list(known)
+    by_lower = {option.lower(): option for option in options}
+    if close := get_close_matches(name[:200].lower(), by_lower, n=1):
         hint = f"did you mean {by_lower[close[0]]!r}?"
     else:
-        hint = f"known: {', '.join(by_lower.values()) or 'none'}"
-    return Refusal(f"unknown {kind} {name!r}; {hint}")
+        hint = f"known: {', '.join(options[:30]) or 'none'}" + (", …" if options[30:] else "")
+    return Refusal(f"unknown {kind} {name[:200]!r}; {hint}")
 
 
 @contextmanager
@@ -25,4 +28,16 @@ def within(place: str) -> Iterator[None]:
     try:
         yield
     except Refusal as refusal:
-        raise Refusal(f"{place}: {refusal}") from None
+        placed = Refusal(f"{place}: {refusal}")
+        placed.keys = refusal.keys
+        raise placed from None
+
+
+@contextmanager
+def at(*keys: str | int) -> Iterator[None]:
+    """Tie a refusal to an entry of a file, so that its reader can name the line."""
+    try:
+        yield
+    except Refusal as refusal:
+        refusal.keys = keys + refusal.keys
+        raise

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import ChainMap
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 from fractions import Fraction
@@ -11,15 +12,12 @@ from typing import Any
 import sympy as sp
 
 from .errors import Refusal, unknown
+from .limits import MAX_DEPTH, MAX_DIGITS, MAX_EXPONENT, MAX_TOKENS, at_most
+from .spelling import find, plain_signs, spelled
 
 NAME = r"[^\W\d]\w*"
 NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 TOKEN = re.compile(rf"{NUMBER}|{NAME}|\*\*|\S")
-
-MAX_TOKENS = 10_000
-MAX_DEPTH = 60
-MAX_EXPONENT = 100
-MAX_DIGITS = 300
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sqrt": lambda x: sp.sqrt(x),
@@ -35,10 +33,12 @@ def parse(
     functions: Mapping[str, Callable[..., Any]] = FUNCTIONS,
 ) -> sp.Expr:
     """Read `+ - * / ^`, brackets, numbers, names and calls. A name hides a constant."""
-    parser = _Parser(text, {**CONSTANTS, **(names or {})}, functions)
+    parser = _Parser(plain_signs(text), ChainMap(names or {}, CONSTANTS), functions)  # pyright: ignore[reportArgumentType]
     result = parser.sum()
+    if parser.accept(","):
+        raise Refusal("unexpected ','; write one value, with a decimal point and no separators")
     if parser.tokens:
-        raise Refusal(f"expected an operator before {parser.tokens[-1]!r}")
+        raise Refusal(f"expected an operator before {parser.tokens[-1][:80]!r}")
     return result
 
 
@@ -76,6 +76,25 @@ def _bounded(value: Any) -> Any:
     return value
 
 
+def combine(operation: Any, parts: list[Any]) -> Any:
+    """A sum or a product, refused before it is computed where its numbers would be enormous."""
+    numbers = [part for part in parts if isinstance(part, sp.Rational)]
+    bits = sum(max(abs(number.p), number.q).bit_length() for number in numbers)
+    at_most(10 * MAX_TOKENS, bits // 3, "digits in one sum or product")
+    return operation(*parts)
+
+
+def require_modest(expression: Any) -> None:
+    """The limits of typed text, for an expression that was built in any way."""
+    level, size = [expression], 0
+    for _ in range(4 * MAX_DEPTH):  # a bracket can hold a sum of products of powers of calls
+        size += len(level)
+        at_most(3 * MAX_TOKENS, size, "parts in the expression")
+        if not (level := [part for node in level for part in node.args]):
+            return
+    raise Refusal(f"the expression is nested more than {MAX_DEPTH} deep")
+
+
 class _Parser:
     """Recursive descent over a stack of tokens."""
 
@@ -99,13 +118,13 @@ class _Parser:
         terms = [self.product()]
         while sign := self.accept("+", "-"):
             terms.append(self.product() if sign == "+" else -self.product())
-        return sp.Add(*terms)
+        return combine(sp.Add, terms)
 
     def product(self) -> Any:
         factors = [self.factor()]
         while operator := self.accept("*", "/"):
             factors.append(self.factor() if operator == "*" else 1 / self.factor())
-        return _bounded(sp.Mul(*factors))
+        return _bounded(combine(sp.Mul, factors))
 
     def factor(self) -> Any:
         self.depth += 1
@@ -134,9 +153,9 @@ class _Parser:
             raise Refusal(f"unexpected {token!r}")
         if self.accept("("):
             return self.call(token)
-        if token not in self.names:
-            raise unknown("name", token, (name for name in self.names if name not in CONSTANTS))
-        return self.names[token]
+        if (name := find(token, self.names)) is None:
+            raise unknown("name", spelled(token), (n for n in self.names if n not in CONSTANTS))
+        return self.names[name]
 
     def call(self, name: str) -> Any:
         if name not in self.functions:
@@ -153,8 +172,9 @@ class _Parser:
 
 def power(base: Any, exponent: Any) -> sp.Expr:
     """base^exponent, refused before it is computed where it would be enormous."""
-    if exponent.is_number and exponent.is_finite and abs(exponent) > MAX_EXPONENT:
-        raise Refusal(f"an exponent is larger than {MAX_EXPONENT}")
+    limit = 7 * MAX_EXPONENT if base is sp.E else MAX_EXPONENT  # e^700 is the end of floats
+    if exponent.is_number and exponent.is_finite and abs(exponent) > limit:
+        raise Refusal(f"an exponent is larger than {limit}")
     return _bounded(base**exponent)
 
 
@@ -163,4 +183,6 @@ def substitute(expression: Any, values: Mapping[sp.Symbol, Any]) -> Any:
     if not expression.args:
         return values.get(expression, expression)
     parts = [substitute(part, values) for part in expression.args]
-    return power(*parts) if expression.is_Pow else expression.func(*parts)
+    if isinstance(expression, sp.exp):
+        return power(sp.E, *parts)
+    return power(*parts) if expression.is_Pow else combine(expression.func, parts)

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from numbers import Integral
 
-from .errors import Refusal
+from .errors import Refusal, at
+from .limits import MAX_DIM, MAX_SIZE, at_most
 
 
 @dataclass(frozen=True)
@@ -14,8 +15,13 @@ class Lattice:
     size: int = 1
 
     def __post_init__(self) -> None:
-        for name in ("dim", "size"):
-            object.__setattr__(self, name, whole_number(name, getattr(self, name)))
+        for name, limit, what in (
+            ("dim", MAX_DIM, "dimensions"),
+            ("size", MAX_SIZE, "sites along an axis"),
+        ):
+            with at(name):
+                object.__setattr__(self, name, whole_number(name, getattr(self, name)))
+                at_most(limit, getattr(self, name), what)
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -5,15 +5,19 @@ Every tuple that runs over species follows the order of `Model.species`.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
-from .errors import Refusal, unknown, within
-from .expression import exact, substitute
+from .errors import Refusal, at, unknown, within
+from .expression import exact, require_modest, substitute
 from .kernels import Kernel, check_kernels
 from .lattice import Lattice
+from .limits import MAX_ORDER, MAX_PARAMETERS, MAX_PRODUCTS, MAX_REACTIONS, MAX_SPECIES, at_most
+from .reactions import Side, reaction_text, require_name
 from .rules import NEIGHBOUR, Rules, beyond_mass_action, check_rules
+from .spelling import find, spelled
 
 STARTS = ("poisson", "exact")
 
@@ -37,8 +41,9 @@ class Reaction:
     reactants: tuple[int, ...]
     products: tuple[int, ...]
     rate: sp.Expr
-    text: str
+    text: str = field(compare=False)
     partner: Partner | None = None
+    entry: int = field(default=0, compare=False, repr=False)  # its place in the file's list
 
     @property
     def order(self) -> int:
@@ -47,6 +52,23 @@ class Reaction:
     @property
     def change(self) -> tuple[int, ...]:
         return tuple(p - r for r, p in zip(self.reactants, self.products, strict=True))
+
+
+def reaction_among(
+    index: Mapping[str, int], left: Side, right: Side, rate: sp.Expr, typed: str, entry: int = 0
+) -> Reaction:
+    """A reaction from its sides. `index` numbers the species, and `typed` is the rate's text."""
+    via = next((site for _, site in (*left, *right) if site), None)
+
+    def counts(side: Side, only: str | None = None) -> tuple[int, ...]:
+        numbers = [0] * len(index)
+        for (name, site), count in side.items():
+            numbers[index[name]] += count if only in (None, site) else 0
+        return tuple(numbers)
+
+    partner = Partner(via, counts(left, via), counts(right, via)) if via else None
+    text = reaction_text(left, right, typed)
+    return Reaction(counts(left), counts(right), rate, text, partner, entry)
 
 
 @dataclass(frozen=True)
@@ -69,26 +91,50 @@ class Model:
     kernels: Mapping[str, Kernel] = field(default_factory=dict)
     rules: Rules = field(default_factory=Rules)
     soft_capacity: Mapping[str, sp.Expr] = field(default_factory=dict)
+    # What the reader had to decide or leave out, for the user to see.
+    notes: tuple[str, ...] = field(default=(), compare=False)
+    # `[kernels]` and `[rules]` as they were typed, which is how `dumps` writes them.
+    tables: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
 
     def __post_init__(self) -> None:
+        at_most(MAX_SPECIES, len(self.species), "species")
+        at_most(MAX_REACTIONS, len(self.reactions), "reactions")
+        at_most(MAX_PARAMETERS, len(self.parameters), "parameters")
+        for name in (*self.species, *self.parameters):
+            require_name(name)
         if self.start not in STARTS:
-            raise unknown("start", str(self.start), STARTS)
+            with at("start"):
+                raise unknown("start", str(self.start), STARTS)
         for name, value in self.parameters.items():
-            if not (value.is_number and value.is_extended_real):
-                raise Refusal(f"parameter {name} must be a real number, not {value}")
+            with at("parameters", name):
+                require_modest(value)
+                if not (value.is_number and value.is_extended_real):
+                    raise Refusal(f"parameter {name} must be a real number, not {value}")
         for reaction in self.reactions:
-            self.require_non_negative(f"the rate of {reaction.text!r}", reaction.rate)
+            with at("reactions", reaction.entry):
+                self._check(reaction)
         for name, hop, density in zip(self.species, self.diffusion, self.initial, strict=True):
-            self.require_non_negative(f"the diffusivity of {name}", hop)
-            self.require_non_negative(f"the initial density of {name}", density)
+            with at("diffusion", name):
+                self.require_non_negative(f"the diffusivity of {name}", hop)
+            with at("initial", name):
+                self.require_non_negative(f"the initial density of {name}", density)
         for name, capacity in self.soft_capacity.items():
-            if not self.value(capacity).is_extended_positive:
-                raise Refusal(f"the soft capacity of {name} must be positive")
-        for reaction in self.reactions:
-            if reaction.partner and reaction.partner.via not in (NEIGHBOUR, *self.kernels):
-                raise unknown("kernel", reaction.partner.via, (NEIGHBOUR, *self.kernels))
-        check_kernels(self)
-        check_rules(self)
+            with at("soft_capacity", name):
+                require_modest(capacity)
+                if not self.value(capacity).is_extended_positive:
+                    raise Refusal(f"the soft capacity of {name} must be positive")
+        with at("kernels"):
+            check_kernels(self)
+        with at("rules"):
+            check_rules(self)
+
+    def _check(self, reaction: Reaction) -> None:
+        text = repr(reaction.text[:80])
+        at_most(MAX_ORDER, reaction.order, f"reactants in {text}")
+        at_most(MAX_PRODUCTS, sum(reaction.products), f"products in {text}")
+        self.require_non_negative(f"the rate of {text}", reaction.rate)
+        if reaction.partner and reaction.partner.via not in (NEIGHBOUR, *self.kernels):
+            raise unknown("kernel", reaction.partner.via, (NEIGHBOUR, *self.kernels))
 
     def require_mass_action(self, user: str) -> None:
         """Refuse a lattice game, on behalf of a `user` such as "the field theory"."""
@@ -97,6 +143,7 @@ class Model:
 
     def require_non_negative(self, what: str, expression: sp.Expr) -> None:
         with within(what):
+            require_modest(expression)
             value = self.value(expression)
         if not value.is_real or not abs(value) < 1e300:
             raise Refusal(f"{what} is not a finite real number")
@@ -107,9 +154,13 @@ class Model:
     def symbols(self) -> dict[str, sp.Symbol]:
         return {name: sp.Symbol(name) for name in self.parameters}
 
+    @cached_property
+    def _values(self) -> dict[sp.Symbol, sp.Expr]:
+        return {sp.Symbol(name): value for name, value in self.parameters.items()}
+
     def value(self, expression: Any) -> Any:
         """The exact value of an expression at this model's parameters."""
-        return substitute(expression, {sp.Symbol(n): v for n, v in self.parameters.items()})
+        return substitute(expression, self._values)
 
     def numbers(self, expressions: Any) -> list[float]:
         return [float(self.value(expression)) for expression in expressions]
@@ -128,9 +179,9 @@ class Model:
         `scale` Ω multiplies each rate of order n by Ω^(1−n) and, last, the densities by Ω.
         """
         values = dict(self.parameters)
-        for name, value in (parameters or {}).items():
-            if name not in values:
-                raise unknown("parameter", name, values)
+        for typed, value in (parameters or {}).items():
+            if (name := find(typed, values)) is None:
+                raise unknown("parameter", spelled(typed), values)
             with within(f"parameter {name}"):
                 values[name] = exact(value)
         densities = dict(zip(self.species, self.initial, strict=True))
@@ -138,12 +189,22 @@ class Model:
             if name not in densities:
                 raise unknown("species", name, densities)
             with within(f"initial density of {name}"):
-                densities[name] = exact(value, self.symbols)
+                if self.is_reservoir(name):
+                    values[name] = self.value(exact(value, self.symbols)) / self.scale
+                else:
+                    densities[name] = exact(value, self.symbols)
         lattice = Lattice(
             self.lattice.dim if dim is None else dim, self.lattice.size if size is None else size
         )
         model = replace(self, parameters=values, initial=(*densities.values(),), lattice=lattice)
         return model if scale is None else model._scaled(scale)
+
+    def is_reservoir(self, name: str) -> bool:
+        """A species in no reaction, whose density the rates know as a parameter of its name."""
+        i = self.species.index(name)
+        return self.initial[i] == sp.Symbol(name) * self.scale and not any(
+            r.reactants[i] or r.products[i] for r in self.reactions
+        )
 
     def _scaled(self, scale: Any) -> "Model":
         with within("scale"):

@@ -1,28 +1,29 @@
-"""Model files: TOML text, a path, or the name of a built-in."""
+"""Model files: TOML or SBML text, a path, or the name of a built-in."""
 
 import re
-import tomllib
-from collections.abc import Collection
-from decimal import Decimal
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import sympy as sp
 
-from .errors import Refusal, unknown, within
-from .expression import NAME, exact, parse
+from .document import naming_lines, read_toml, require_known, table
+from .errors import Refusal, at, unknown, within
+from .expression import exact, parse
+from .files import read_text
 from .kernels import read_kernels
 from .lattice import Lattice
-from .network import Model, Partner, Reaction
-from .reactions import Side, split_reaction
+from .limits import MAX_PARAMETERS, MAX_REACTIONS, MAX_SPECIES, at_most
+from .network import Model, Reaction, reaction_among
+from .reactions import require_name, split_reaction
 from .rules import read_rules
+from .spelling import spelled
+
+__all__ = ["load", "loads", "models", "read_text", "read_toml", "require_known", "table"]
 
 BUILTIN = Path(__file__).parent / "builtin"
-KEYS = (
-    "reactions", "species", "start", "parameters", "diffusion", "initial", "lattice", "kernels",
-    "rules", "soft_capacity",
-)  # fmt: skip
+SETTINGS = ("reactions", "species", "start", "name", "scale")
+TABLES = ("parameters", "diffusion", "initial", "lattice", "kernels", "rules", "soft_capacity")
 
 
 def models() -> dict[str, str]:
@@ -31,7 +32,7 @@ def models() -> dict[str, str]:
 
 
 def load(source: str | PathLike[str]) -> Model:
-    """Read a built-in model by name, or a model file by path."""
+    """Read a built-in model by name, or a TOML or SBML file by path."""
     builtin = models()
     if isinstance(source, str) and source in builtin:
         return loads(builtin[source], source)
@@ -43,20 +44,44 @@ def load(source: str | PathLike[str]) -> Model:
 
 
 def loads(text: str, name: str = "model") -> Model:
-    """Read a model from the text of a model file."""
-    document = read_toml(text, KEYS)
+    """Read a model from the text of a model file, or of an SBML document."""
+    if re.match(r"[\s\ufeff]*<", text):
+        from .sbml_reader import read_sbml
+
+        return read_sbml(text, name)
+    document = read_toml(text, SETTINGS + TABLES)
+    with naming_lines(text):
+        _require_order(document)
+        model = _model(document, name)
+        with at("scale"):
+            return model.updated(scale=document["scale"]) if "scale" in document else model
+
+
+def _model(document: dict[str, Any], name: str) -> Model:
     parameters = _parameters(table(document, "parameters"))
     symbols = {key: sp.Symbol(key) for key in parameters}
     species, reactions = _network(document, symbols)
 
     def given_by_species(key: str) -> dict[str, sp.Expr]:
-        given = table(document, key, species, "species")
-        with within(f"[{key}]"):
-            return {one: exact(value, symbols) for one, value in given.items()}
+        values = {}
+        for one, value in table(document, key, species, "species").items():
+            with at(key, one), within(f"[{key}] {one}"):
+                values[one] = exact(value, symbols)
+        return values
 
     def by_species(key: str) -> tuple[sp.Expr, ...]:
         return tuple((dict.fromkeys(species, sp.S.Zero) | given_by_species(key)).values())
 
+    tables = {key: table(document, key) for key in ("kernels", "rules")}
+    shape = table(document, "lattice", ("dim", "size"))
+    with at("lattice"):
+        lattice = Lattice(**{key: _whole(key, value) for key, value in shape.items()})
+    with at("kernels"):
+        kernels = read_kernels(tables["kernels"], symbols)
+    with at("rules"):
+        rules = read_rules(tables["rules"], species, symbols)
+    if "name" in document:
+        name = re.sub(r"[/\\\0]", "-", str(document["name"]))  # results are saved under it
     return Model(
         name=name,
         species=species,
@@ -64,73 +89,56 @@ def loads(text: str, name: str = "model") -> Model:
         parameters=parameters,
         diffusion=by_species("diffusion"),
         initial=by_species("initial"),
-        lattice=Lattice(**table(document, "lattice", ("dim", "size"))),
+        lattice=lattice,
         start=document.get("start", "poisson"),
-        kernels=read_kernels(table(document, "kernels"), symbols),
-        rules=read_rules(table(document, "rules"), species, symbols),
+        kernels=kernels,
+        rules=rules,
         soft_capacity=given_by_species("soft_capacity"),
+        tables=tables,
     )
 
 
-def read_text(path: Path) -> str:
-    try:
-        return path.read_text(encoding="utf-8-sig")
-    except OSError as error:
-        raise Refusal(f"cannot read the file: {error.strerror}") from None
-    except UnicodeDecodeError:
-        raise Refusal("the file is not UTF-8 text; save it as UTF-8") from None
+def _require_order(document: dict[str, Any]) -> None:
+    """TOML files a line under the last header, even one that was meant for the top."""
+    for key in TABLES:
+        for setting in ("reactions", "species", "start"):
+            entry = table(document, key).get(setting)
+            if setting not in document and (
+                entry in ("poisson", "exact") if setting == "start" else isinstance(entry, list)
+            ):
+                with at(key, setting):
+                    raise Refusal(f"{setting} stands inside [{key}]; move it above the first table")
 
 
-def read_toml(text: str, keys: Collection[str]) -> dict[str, Any]:
-    """A TOML document with exact decimals, whose top-level keys are among `keys`."""
-    try:
-        document = tomllib.loads(text, parse_float=Decimal)
-    except (ValueError, ArithmeticError, RecursionError) as error:
-        raise Refusal(f"not valid TOML: {error}") from None
-    require_known(document, keys)
-    return document
-
-
-def require_known(given: Collection[str], known: Collection[str], kind: str = "key") -> None:
-    for key in given:
-        if key not in known:
-            raise unknown(kind, key, known)
-
-
-def table(
-    document: dict[str, Any], key: str, known: Collection[str] | None = None, kind: str = "key"
-) -> dict[str, Any]:
-    """An optional table, whose keys are among `known` where that is given."""
-    entries = document.get(key, {})
-    if not isinstance(entries, dict):
-        raise Refusal(f"{key} must be a table, headed [{key}]")
-    if isinstance(entries.get("reactions"), list):
-        raise Refusal(f"reactions stands inside [{key}]; move it above the first table")
-    with within(f"[{key}]"):
-        require_known(entries, entries if known is None else known, kind)
-    return entries
+def _whole(key: str, value: Any) -> Any:
+    """64.0, 1e3 and "2^6" are whole numbers too."""
+    with at(key), within(key):
+        number: Any = exact(value)
+    return int(number) if number.is_Integer else value
 
 
 def _texts(document: dict[str, Any], key: str) -> list[str]:
     entries = document.get(key, [])
     if not isinstance(entries, list) or not all(isinstance(entry, str) for entry in entries):
-        raise Refusal(f'{key} must be a list of texts: {key} = ["...", "..."]')
+        with at(key):
+            raise Refusal(f'{key} must be a list of texts: {key} = ["...", "..."]')
     return entries
 
 
-def _require_name(name: str) -> None:
-    if not re.fullmatch(NAME, name):
-        raise Refusal(f"{name!r} is not a name: use letters, digits and underscores")
-
-
 def _parameters(given: dict[str, Any]) -> dict[str, sp.Expr]:
-    values = {}
+    at_most(MAX_PARAMETERS, len(given), "parameters")
+    values, symbols = {}, {key: sp.Symbol(key) for key in given}
     for name, value in given.items():
-        _require_name(name)
-        with within(f"parameter {name}"):
-            if exact(value, {key: sp.Symbol(key) for key in given}).free_symbols:
-                raise Refusal("a parameter is a number; write this formula in the rate instead")
-            values[name] = exact(value)
+        with at("parameters", name):
+            require_name(name)
+            with within(f"parameter {name}"):
+                if re.search("[⁰¹²³⁴⁵⁶⁷⁸⁹]", name):
+                    raise Refusal("a raised digit is a power, and cannot be part of a name")
+                if spelled(name) in values:
+                    raise Refusal(f"it is given twice, as both spell {spelled(name)}")
+                if exact(value, symbols).free_symbols:
+                    raise Refusal("a parameter is a number; write this formula in the rate instead")
+                values[spelled(name)] = exact(value)
     return values
 
 
@@ -138,32 +146,23 @@ def _network(
     document: dict[str, Any], symbols: dict[str, sp.Symbol]
 ) -> tuple[tuple[str, ...], tuple[Reaction, ...]]:
     """The species, declared or in order of first appearance, and the reactions among them."""
-    declared = _texts(document, "species")
-    for name in declared:
-        _require_name(name)
+    declared, texts = _texts(document, "species"), _texts(document, "reactions")
+    at_most(MAX_REACTIONS, len(texts), "reactions")
+    at_most(MAX_SPECIES, len(declared), "species")
+    for number, name in enumerate(declared):
+        with at("species", number):
+            require_name(name)
     species, parts = dict.fromkeys(declared), []
-    for text in _texts(document, "reactions"):
-        with within(f"reaction {text[:80]!r}"):
-            reactants, products, rate = split_reaction(text)
-            names = [name for name, _ in (*reactants, *products)]
-            if declared:
-                require_known(names, declared, "species")
-            if len({site for _, site in (*reactants, *products) if site}) > 1:
-                raise Refusal("a reaction reaches at most one other site")
-            species |= dict.fromkeys(names)
-            parts.append((reactants, products, parse(rate, symbols), " ".join(text.split())))
+    for number, text in enumerate(texts):
+        with at("reactions", number), within(f"reaction {text[:80]!r}"):
+            for left, right, rate in split_reaction(text):
+                names = [name for name, _ in (*left, *right)]
+                if declared:
+                    require_known(names, species, "species")
+                species |= dict.fromkeys(names)
+                at_most(MAX_SPECIES, len(species), "species")
+                parts.append((left, right, parse(rate, symbols), rate, number))
     if not species:
         raise Refusal('the model has no reactions; start it with reactions = ["A -> 0 : 1"]')
-    return tuple(species), tuple(_reaction(tuple(species), *part) for part in parts)
-
-
-def _reaction(
-    species: tuple[str, ...], left: Side, right: Side, rate: sp.Expr, text: str
-) -> Reaction:
-    via = next((site for _, site in (*left, *right) if site), None)
-
-    def counts(side: Side, sites: set[str | None]) -> tuple[int, ...]:
-        return tuple(sum(side[name, site] for site in sites) for name in species)
-
-    partner = Partner(via, counts(left, {via}), counts(right, {via})) if via else None
-    return Reaction(counts(left, {None, via}), counts(right, {None, via}), rate, text, partner)
+    index = {name: position for position, name in enumerate(species)}
+    return tuple(species), tuple(reaction_among(index, *part) for part in parts)
