@@ -9,6 +9,7 @@ from .output import report, save
 def derive(
     name: ModelName,
     stage: Annotated[str | None, Option(help="One stage only, such as action or diagrams.")] = None,
+    order: Annotated[int | None, Option(help="Highest order of the moments.")] = None,
     latex: Annotated[bool, Option("--latex", help="Print a LaTeX document.")] = False,
     settings: Set = None,
     initial: Initial = None,
@@ -18,13 +19,16 @@ def derive(
     out: Out = None,
     as_json: Json = False,
 ) -> None:
-    """Show each step from the reactions to the one-loop vertex function."""
-    from ..theory.derivation import derive
+    """Show each step from the reactions to the one-loop vertex function and effective action."""
+    from ..theory.derivation import STAGES, derive
     from ..theory.page import document
 
     model = build_model(name, settings, initial, dim=dim, size=size, scale=scale)
     theory = derive(model)
-    stages = theory.stages if stage is None else [theory.stage(stage)]
+    if stage is None:
+        stages = [theory.stage(name, order if name == "moments" else None) for name in STAGES]
+    else:
+        stages = [theory.stage(stage, order)]
     text = document(s.latex() for s in stages) if latex else "\n\n".join(s.text() for s in stages)
     stem = f"{model.name}-derive"
     report({"model": model.name, "stages": [s.to_dict() for s in stages]}, text, as_json, out, stem)

@@ -2,19 +2,28 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import mpmath as mp
 
 from ..model import Model, Refusal
 from ..model.errors import unknown
+from . import stages
 from .action import Action
 from .diagrams import Diagram, one_loop_diagrams
+from .effective import stages as effective_stages
+from .effective.integral import FluctuationIntegral
+from .effective.moments import Hierarchy
+from .effective.one_loop import EffectiveAction
+from .effective.quadratic import QuadraticAction, by_mode, in_space, integral_about
+from .effective.space import Space
 from .expansion import Background, Expansion, background
 from .fixed_points import FixedPoint, Flow
 from .modes import Modes, diagonalise
 from .page import Stage
-from .stages import STAGES
 from .vertex_functions import VertexFunctions
+
+STAGES = stages.STAGES | effective_stages.STAGES
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,12 +69,49 @@ class Theory(Action):
     def vertex_functions(self) -> VertexFunctions:
         return VertexFunctions(self.notation, self.diagrams)
 
-    def stage(self, name: str) -> Stage:
-        """One stage, ready to print."""
+    @cached_property
+    def _space(self) -> Space:
+        return Space(self)
+
+    def moments(self, order: int = 2, kind: str = "factorial") -> dict[Any, Any]:
+        """{moment: its time derivative} up to an order.
+
+        The kinds "factorial", "raw" and "central" are well mixed; "spatial" is on a lattice.
+        """
+        return Hierarchy(self._space).equations(order, kind)
+
+    @cached_property
+    def quadratic_action(self) -> QuadraticAction:
+        """f, g and ω of the mode k, about a uniform background."""
+        return by_mode(self._space)
+
+    @cached_property
+    def quadratic_action_in_space(self) -> QuadraticAction:
+        """f, g and ω between the sites x and y, about any background."""
+        return in_space(self._space)
+
+    def fluctuation_integral(
+        self, time: float, fields: Any, responses: Any = None, J: Any = None, K: Any = None
+    ) -> FluctuationIntegral:
+        """The Gaussian integral of the well-mixed system about a path, with sources J and K.
+
+        Each argument after `time` has a number for each species, or is a function of time that has.
+        """
+        return integral_about(self._space, time, fields, responses, J, K)
+
+    @cached_property
+    def effective_action(self) -> EffectiveAction:
+        return EffectiveAction(self, self.quadratic_action)
+
+    def stage(self, name: str, order: int | None = None) -> Stage:
+        """One stage, ready to print. `order` is that of the moments."""
         if name not in STAGES:
             raise unknown("stage", name, STAGES)
         title, write = STAGES[name]
-        return Stage(name, title, tuple(write(self)), self.notation)
+        if order is not None and name != "moments":
+            raise Refusal(f"an order applies to the stage 'moments', not to {name!r}")
+        items = write(self) if order is None else effective_stages.moments(self, order)
+        return Stage(name, title, tuple(items), self.notation)
 
     @property
     def stages(self) -> list[Stage]:

@@ -1,0 +1,83 @@
+"""The one-loop effective action Γ = S − log I of a uniform background, and its variation."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations_with_replacement
+from typing import Any
+
+import sympy as sp
+
+from ..action import Action
+from ..notation import Field, dt, integral, laplacian
+from .integral import riccati
+from .quadratic import QuadraticAction
+
+
+@dataclass(frozen=True)
+class EffectiveAction:
+    """X is half the normal-ordered covariance of the mode k, and is 0 at a Poisson start."""
+
+    action: Action
+    quadratic: QuadraticAction
+
+    @cached_property
+    def X(self) -> sp.Matrix:
+        notation = self.action.notation
+        X = sp.zeros(len(notation.fields))
+        for i, j in combinations_with_replacement(range(X.rows), 2):
+            a, b = notation.fields[i], notation.fields[j]
+            tex = f"X_{{{notation.tex[a]} {notation.tex[b]}}}"
+            X[i, j] = X[j, i] = notation.symbol(f"X_{a}_{b}", tex, Field, owner=(i, j))
+        return X
+
+    @cached_property
+    def tree(self) -> Any:
+        """The action per site and unit time."""
+        uniform = {laplacian(field): 0 for field in self.action.notation.fields}
+        return self.action.shifted_action.xreplace(uniform)
+
+    @cached_property
+    def loop(self) -> Any:
+        """−log I per site and unit time."""
+        _, _, parts = self._riccati(self.quadratic.f, None, None)
+        return -self._over_modes(sum(part.trace() for part in parts))
+
+    @property
+    def density(self) -> Any:
+        """Γ per site and unit time."""
+        return self.tree + self.loop
+
+    @cached_property
+    def riccati(self) -> sp.Matrix:
+        """dX/dt about any uniform background."""
+        return self._riccati(**vars(self.quadratic))[0]
+
+    @cached_property
+    def equations(self) -> dict[Any, Any]:
+        """{field or entry of X: its time derivative}, from δΓ/δφ̃ = 0.
+
+        The action conserves probability, so δΓ/δφ = 0 holds at φ̃ = 0, where f vanishes too.
+        That removes f δX/δφ̃ from the variation, which is therefore taken at fixed X.
+        """
+        notation = self.action.notation
+        physical = dict.fromkeys(notation.responses, sp.S.Zero)
+        found = {}
+        for field, response in zip(notation.fields, notation.responses, strict=True):
+            terms = (t.diff(response) for t in sp.Add.make_args(self.density) if t.has(response))
+            found[field] = sp.expand_mul(dt(field) - sp.Add(*terms).xreplace(physical))
+        on_shell = {name: m.xreplace(physical) for name, m in vars(self.quadratic).items()}
+        rates = self._riccati(**on_shell)[0]
+        for i, j in combinations_with_replacement(range(rates.rows), 2):
+            found[self.X[i, j]] = sp.expand_mul(rates[i, j])
+        return found
+
+    def _riccati(self, f: Any, g: Any, omega: Any) -> tuple[Any, Any, Any]:
+        size = self.X.rows
+        zero, column = sp.zeros(size), sp.zeros(size, 1)
+        return riccati(f, g or zero, omega or zero, column, column, self.X, column)
+
+    def _over_modes(self, term: Any) -> Any:
+        """Without hopping and kernels, every mode is the same."""
+        term, model = sp.expand_mul(term), self.action.model
+        spatial = any(self.action.diffusion) or any(r.partner for r in model.reactions)
+        return integral(term) if spatial else term

@@ -1,0 +1,131 @@
+"""The shifted Hamiltonian with its reach in space: terms on one site x, and on two, x and y.
+
+−H = Σₓ local(x) + Σₓ Σᵧ V(x − y) pair(x, y), with one pair term for each kernel V. Every kernel
+is even and sums to 1, so `Action`'s Hamiltonian is this one with x = y.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from ..action import Action
+from ..notation import Field, pairs, tex_name
+
+Powers = tuple[int, ...]
+
+
+class delta(sp.Function):
+    """1 where its argument, a distance, is zero, and 0 elsewhere."""
+
+
+class kernel(sp.Function):
+    """kernel(V, r) is the kernel named V at the distance r."""
+
+    def _sympystr(self, printer: Any) -> str:
+        return "{}({})".format(*map(printer._print, self.args))
+
+    def _latex(self, printer: Any) -> str:
+        return self._sympystr(printer)
+
+
+class site_sum(sp.Function):
+    """site_sum(y, term) is the sum of the term over the sites y."""
+
+    @classmethod
+    def eval(cls, point: Any, term: Any) -> Any:
+        return sp.S.Zero if term == 0 else None
+
+    def _latex(self, printer: Any) -> str:
+        return rf"\sum_{{{printer._print(self.args[0])}}} {printer.parenthesize(self.args[1], 45)}"
+
+
+@dataclass(frozen=True)
+class Space:
+    action: Action
+
+    def point(self, name: str) -> Any:
+        return self.action.notation.symbol(name)
+
+    def at(self, point: Any) -> tuple[Any, ...]:
+        """The response fields, then the fields, at a point."""
+        notation = self.action.notation
+        return tuple(
+            notation.symbol(f"{f}({point})", f"{notation.tex[f]}({notation.tex[point]})", Field)
+            for f in self.variables
+        )
+
+    def kernel(self, name: str) -> Any:
+        """V as a function of distance."""
+        label = self.action.notation.symbol(f"V_{name}", f"V_{{{tex_name(name)}}}")
+        return lambda distance: kernel(label, distance)
+
+    def transform(self, name: str) -> Any:
+        """Σₓ V(x) cos kx."""
+        return self.action.notation.symbol(f"V_{name}(k)", rf"\hat{{V}}_{{{tex_name(name)}}}(k)")
+
+    @property
+    def variables(self) -> tuple[Any, ...]:
+        return self.action.notation.responses + self.action.notation.fields
+
+    @cached_property
+    def local(self) -> Any:
+        model = self.action.model
+        reactions = tuple(r for r in model.reactions if r.partner is None)
+        return -Action(replace(model, reactions=reactions)).shifted_hamiltonian
+
+    @cached_property
+    def pair(self) -> dict[str, Any]:
+        """A reaction on two sites is a local one among twice as many species."""
+        model, terms = self.action.model, {}
+        count = len(model.species)
+        here, there = self.at(self.point("x")), self.at(self.point("y"))
+        hatted = [1 + field for field in here[:count] + there[:count]]
+        fields = here[count:] + there[count:]
+        for reaction in model.reactions:
+            if (partner := reaction.partner) is None or model.value(reaction.rate) == 0:
+                continue
+            before = _split(reaction.reactants, partner.reactants)
+            after = _split(reaction.products, partner.products)
+            move = monomial(hatted, after) - monomial(hatted, before)
+            term = self.action._finite(reaction.rate) * move * monomial(fields, before)
+            for i, name in enumerate(model.species):
+                if reaction.change[i] > 0 and name in model.soft_capacity:
+                    term *= 1 - hatted[i] * fields[i] / self.action._finite(
+                        model.soft_capacity[name]
+                    )
+            terms[partner.via] = terms.get(partner.via, 0) + term
+        return terms
+
+    def moved(self, term: Any, first: Any, second: Any) -> Any:
+        """A pair term with the fields of other points, or with uniform ones for None."""
+        old = self.at(self.point("x")) + self.at(self.point("y"))
+        new = [self.variables if point is None else self.at(point) for point in (first, second)]
+        return term.xreplace(pairs(old, new[0] + new[1]))
+
+
+def _split(total: Powers, partner: Powers) -> Powers:
+    return (*(both - there for both, there in zip(total, partner, strict=True)), *partner)
+
+
+def monomial(variables: Any, powers: Powers) -> Any:
+    return sp.Mul(*(v**n for v, n in zip(variables, powers, strict=True) if n))
+
+
+def expanded(polynomial: Any) -> Any:
+    """Products and powers multiplied out, with roots and logarithms in rates left alone."""
+    return sp.expand(polynomial, power_base=False, power_exp=False, log=False)
+
+
+def monomials(polynomial: Any, variables: Any) -> Iterator[tuple[Powers, Any]]:
+    """Each term's powers and coefficient. Unlike Poly, this stays quick with many variables."""
+    terms: dict[Any, list[Any]] = {}
+    for term in sp.Add.make_args(expanded(polynomial)):
+        coefficient, product = term.as_independent(*variables, as_Add=False)
+        terms.setdefault(product, []).append(coefficient)
+    for product, parts in terms.items():
+        if (coefficient := sp.Add(*parts)) != 0:
+            powers = product.as_powers_dict()
+            yield tuple(int(powers.get(v, 0)) for v in variables), coefficient
