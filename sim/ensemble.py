@@ -1,8 +1,9 @@
 """`simulate`: an ensemble of exact runs."""
 
 import os
-import secrets
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,15 @@ import xarray as xr
 from ..model import Model, Refusal
 from ..model.errors import unknown
 from ..model.lattice import whole_number
+from . import geometry
+from .channels import Structure
 from .result import Simulation
-from .runner import run_all
-from .tables import tabulate
-from .trajectory import ceiling, evolve, initial_state
+from .runner import choose_seed, execution, run_ensemble, thread_count
+from .trajectory import Trajectories
 
 KERNELS = ("auto", "list", "tree")
+CEILING = 1e8  # particles that count as an explosion, unless the start is within a tenth of it
+MOST_PARTICLES = 2e9  # occupations have 32 bits
 
 
 def simulate(
@@ -29,6 +33,7 @@ def simulate(
     size: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
+    client: Any = None,
     modes: Sequence[Sequence[int]] = (),
     snapshots: bool = False,
     kernel: str = "auto",
@@ -39,80 +44,102 @@ def simulate(
     Each of `modes` is an integer vector m, which records Σ n(x) exp(−iq·x) at q = 2πm/L.
     """
     model = model.updated(dim=dim, size=size)
-    lattice, species = model.lattice, len(model.species)
+    lattice, structure, seed = model.lattice, Structure.of(model), choose_seed(seed)
     samples, runs = whole_number("samples", samples, 2), whole_number("runs", runs)
-    seed = secrets.randbits(53) if seed is None else whole_number("seed", seed, 0)
-    workers = min(runs, whole_number("workers", os.cpu_count() if workers is None else workers))
-    _check(model, time, modes, kernel)
-    kept, limit = lattice.sites if snapshots else 0, ceiling(model)
-    results = 8 * runs * samples * species * (1 + 2 * len(modes) + kept)
-    state = lattice.sites * (40 * (len(modes) + lattice.dim) + workers * (40 * species + 32))
-    _check_room(model, results + state + 14 * workers * limit)
+    _check(model, structure, time, modes, kernel)
+    particles = sum(model.numbers(model.initial)) * lattice.sites
+    if particles > MOST_PARTICLES / 2 or lattice.sites * structure.width >= 2**31:
+        raise Refusal(
+            "too large: the limits are 10⁹ particles at the start, and 10⁹ sites × species"
+        )
+    results = (
+        runs * samples * structure.species * (8 + 16 * len(modes) + 4 * lattice.sites * snapshots)
+    )
+    state = 5 * particles * (lattice.sites > 1) + lattice.sites * (8 * structure.width + 16)
+    require_memory(2 * results + min(runs, thread_count(workers)) * state)
 
-    tables, times = tabulate(model), np.linspace(0, float(time), samples)
     waves = np.array(modes, np.int64).reshape(len(modes), lattice.dim)
-    positions = np.indices(lattice.shape).reshape(lattice.dim, -1)
-    phases = np.exp(-2j * np.pi / lattice.size * (waves @ positions))
-    counts = np.zeros((runs, samples, species), np.int64)
-    amplitudes = np.zeros((runs, samples, len(modes), species), complex)
-    frames = np.zeros((runs, samples, species, kept), np.int64)
-    events, seconds = np.zeros(runs, np.int64), np.zeros(runs)
-    amounts = model.initial_counts() if model.start == "exact" else model.numbers(model.initial)
-
-    # An empty lattice compiles the kernels here, so that `kernel_seconds` leaves that out.
-    idle = tables._replace(rates=0 * tables.rates)
-    for name in KERNELS[1:] if kernel == "auto" else (kernel,):
-        empty = np.zeros((lattice.sites, species), np.int64)
-        first = (times[:2], counts[0], phases, amplitudes[0], frames[0])
-        list(evolve(idle, empty, np.ones(4, np.uint64), first, name, limit))
-
-    def job(run: int, rng: np.random.Generator) -> Iterator[float]:
-        n, words = initial_state(model, rng, amounts), rng.bit_generator.random_raw(4)
-        out = (times, counts[run], phases, amplitudes[run], frames[run])
-        for report in evolve(tables, n, np.asarray(words), out, kernel, limit):
-            fraction, events[run], seconds[run] = report
-            yield fraction
-
-    run_all(job, runs, seed, workers, progress)
+    job = Trajectories(
+        structure=structure,
+        sites=lattice.sites,
+        size=lattice.size,
+        amounts=tuple(
+            model.initial_counts() if model.start == "exact" else model.numbers(model.initial)
+        ),
+        poisson=model.start == "poisson",
+        fixed=_fixed_arrays(model, structure),
+        times=np.linspace(0, float(time), samples),
+        phases=geometry.phases(lattice, waves),
+        snapshots=bool(snapshots),
+        kernel=kernel,
+        ceiling=min(max(CEILING, 10 * particles), MOST_PARTICLES),
+    )
+    with execution(client):
+        found = run_ensemble(job, runs, seed, workers, progress)
     variables: dict[str, Any] = {
-        "counts": (("run", "time", "species"), counts),
-        "events": ("run", events),
-        "kernel_seconds": ("run", seconds),
+        name: ("run", found[name]) for name in ("events", "kernel_seconds")
     }
+    variables["counts"] = ("run", "time", "species"), found["counts"]
     if len(modes):
-        variables["modes"] = (("run", "time", "mode", "species"), amplitudes)
-        variables["wave_index"] = (("mode", "axis"), waves)
+        variables["modes"] = ("run", "time", "mode", "species"), found["modes"]
+        variables["wave_index"] = ("mode", "axis"), waves
     if snapshots:
         axes = ("run", "time", "species", *(f"x{i}" for i in range(lattice.dim)))
-        variables["snapshots"] = (axes, frames.reshape(counts.shape + lattice.shape))
-    data = xr.Dataset(variables, {"time": times, "species": list(model.species)})
-    return Simulation(model, seed, data)
+        variables["snapshots"] = (
+            axes,
+            found["snapshots"].reshape(found["counts"].shape + lattice.shape),
+        )
+    coordinates = {"time": job.times, "species": list(model.species)}
+    return Simulation(model, seed, xr.Dataset(variables, coordinates, {"kernel": kernel}))
 
 
-def _check(model: Model, time: float, modes: Sequence[Sequence[int]], kernel: str) -> None:
+def _fixed_arrays(model: Model, structure: Structure) -> dict[str, np.ndarray]:
+    hops = [rate * structure.directions for rate in model.numbers(model.diffusion)]
+    chances, displacements = [np.zeros(0)], [np.zeros(0, np.int64)]
+    for reaction, channel in zip(model.reactions, structure.channels, strict=True):
+        weights = np.zeros(0)
+        if reaction.partner and any(channel.there):
+            weights = model.kernels[reaction.partner.via].weights(model).ravel()
+        displacements.append(np.flatnonzero(weights))
+        chances.append(weights[displacements[-1]].cumsum())
+    return {
+        "rates": np.array(hops + model.numbers(reaction.rate for reaction in model.reactions)),
+        "moves": geometry.moves(model.lattice, structure.width),
+        "reach": np.cumsum([len(part) for part in chances], dtype=np.int64),
+        "chances": np.concatenate(chances),
+        "displacements": np.concatenate(displacements).astype(np.int64),
+    }
+
+
+def _check(
+    model: Model, structure: Structure, time: float, modes: Sequence[Sequence[int]], kernel: str
+) -> None:
     dim = model.lattice.dim
     model.require_mass_action("the continuous-time simulator")
-    if any(r.partner for r in model.reactions):
-        raise Refusal("the simulator does not cover non-local reactions")
     if any(model.value(limit).is_finite for limit in model.soft_capacity.values()):
-        raise Refusal("the simulator does not cover soft capacities")
+        raise Refusal("a soft capacity can make a rate negative, so it cannot be simulated")
     if dim > 4:
         raise Refusal(f"the simulator covers d = 1 to 4, not d = {dim}")
     if not 0 < time < np.inf:
         raise Refusal(f"time must be positive and finite, not {time}")
     if kernel not in KERNELS:
         raise unknown("kernel", kernel, KERNELS)
+    if kernel == "tree" and not structure.is_local:
+        raise Refusal("non-local reactions run on the particle list only")
     for mode in modes:
         if np.shape(mode) != (dim,) or np.asarray(mode).dtype.kind not in "iu":
             raise Refusal(f"a mode needs {dim} whole numbers, not {mode}")
 
 
-def _check_room(model: Model, needed: float) -> None:
-    if model.lattice.sites * len(model.species) >= 1 << 30:
-        raise Refusal("the lattice is too large: sites × species must stay below 2^30")
-    if hasattr(os, "sysconf"):
+def require_memory(needed: float) -> None:
+    """Refuse a job of this many bytes if it would not fit in the machine, or in its container."""
+    memory = float("inf")
+    with suppress(AttributeError, ValueError):
         memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-        if needed > 0.8 * memory:
-            raise Refusal(
-                f"this job may need {needed / 1e9:.3g} GB of {memory / 1e9:.3g} GB memory"
-            )
+    with suppress(OSError, ValueError):
+        memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    if needed > 0.8 * memory:
+        raise Refusal(
+            f"this job needs about {needed / 1e9:.3g} GB of the {memory / 1e9:.3g} GB of memory; "
+            "take a smaller size, or fewer runs or samples"
+        )

@@ -1,72 +1,171 @@
-"""One run: its initial state, the choice of kernel, and the guard against explosions."""
+"""One exact run: its start, the choice of kernel, and the guard against explosions."""
 
-from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from math import log2
 from time import thread_time
 from typing import Any
 
 import numpy as np
 
-from ..model import Model, Refusal
-from . import kernels
-from .kernels import EVENTS, LENGTH, SAMPLE, STEPS
-from .tables import Tables
+from ..model import Refusal
+from . import driver, source
+from . import layout as at
+from .channels import Structure, Tables
+from .compiler import address_of
+from .layout import AHEAD, BLOCK, DTYPES, Machine
+from .random import new_key
+from .runner import State
 
-EPOCH = 1 << 19  # steps between choices of kernel
-LEAST_ACCEPTANCE = 0.25  # below which the tree is chosen
-CEILING = 20_000_000  # particles, unless the start is within a factor 10 of it
-
-
-def ceiling(model: Model) -> float:
-    return max(CEILING, 10 * sum(model.numbers(model.initial)) * model.lattice.sites)
-
-
-def initial_state(model: Model, rng: np.random.Generator, amounts: list[Any]) -> np.ndarray:
-    sites = model.lattice.sites
-    if model.start == "poisson":
-        return rng.poisson(amounts, (sites, len(amounts)))
-    return np.stack([rng.multinomial(a, np.full(sites, 1 / sites)) for a in amounts], axis=1)
+BUDGET = 4_000_000  # attempts between returns to Python: a few hundredths of a second
+EPOCH = 2**18  # the fewest steps between two choices of kernel
+CHUNK = 2**16  # sites that are filled at once
 
 
-def evolve(
-    tables: Tables, n: np.ndarray, rng: np.ndarray, out: Any, kernel: str, limit: float
-) -> Iterator[tuple[float, int, float]]:
-    """Fill `out`, yielding the fraction done, events and CPU seconds so far at short intervals."""
-    times, seconds = out[0], 0.0
-    clock, tally = np.array([0.0, 0.0, 1.0]), np.zeros(5, np.int64)
-    batch = max(1, 20_000_000 // (n.size * (1 + len(out[2]))))
-    run: Any = None
-    work: Any = ()
-    while tally[SAMPLE] < len(times):
-        start = thread_time()
-        if run is None or tally[STEPS] == 0:
-            run, work = _begin_epoch(tables, n, clock[0], tally, kernel, limit)
-        run(tables, n, rng, clock, tally, (times[: tally[SAMPLE] + batch], *out[1:]), work)
-        if run is kernels.run_tree and not np.isfinite(work[0][1]):
-            tally[STEPS] = 0
-        seconds += thread_time() - start
-        fraction = 1.0 if tally[SAMPLE] == len(times) else min(clock[0] / times[-1], 1.0)
-        yield fraction, int(tally[EVENTS]), seconds
+@dataclass(frozen=True)
+class Trajectories:
+    """The job that `run_ensemble` runs. `amounts` are mean densities, or exact numbers."""
+
+    structure: Structure
+    sites: int
+    size: int
+    amounts: tuple[float, ...]
+    poisson: bool
+    fixed: dict[str, np.ndarray]  # the arrays of a Machine that a run does not change
+    times: np.ndarray
+    phases: np.ndarray
+    snapshots: bool
+    kernel: str
+    ceiling: float
+
+    outputs = ("counts", "modes", "snapshots", "events", "kernel_seconds")
+
+    @cached_property
+    def tables(self) -> Tables:
+        return self.structure.tables()
+
+    @cached_property
+    def sources(self) -> tuple[str, str]:
+        return source.particle_list(self.structure), source.propensity_tree(self.structure)
+
+    def start(self, generator: np.random.Generator) -> State:
+        count, width, samples = self.structure.species, self.structure.width, len(self.times)
+        state = {
+            name: np.zeros(0, dtype)
+            for name, dtype in zip(Machine._fields, DTYPES, strict=True)
+            if name not in self.fixed
+        }
+        lengths = {"ints": at.INTS, "reals": at.REALS, "n": self.sites * width, "caps": width}
+        lengths |= {"slots": BLOCK + AHEAD, "kinds": BLOCK, "variates": BLOCK}
+        state |= {name: np.zeros(length, state[name].dtype) for name, length in lengths.items()}
+        gain = max(
+            (sum(c for c in channel.change if c > 0) for channel in self.structure.channels),
+            default=0,
+        )
+        ints = state["ints"]
+        ints[at.KEY0], ints[at.KEY1] = new_key(generator)
+        ints[at.SITES], ints[at.SIZE], ints[at.HEADROOM] = (
+            self.sites,
+            self.size,
+            driver.MARGIN + gain + 2,
+        )
+        self._populate(state["n"].reshape(self.sites, width)[:, :count], generator)
+        return state | {
+            "counts": np.zeros((samples, count), np.int64),
+            "modes": np.zeros((samples, len(self.phases), count), complex),
+            "snapshots": np.zeros((samples, count, self.sites * self.snapshots), np.int32),
+            "events": np.zeros((), np.int64),
+            "kernel_seconds": np.zeros(()),
+        }
+
+    def _populate(self, n: np.ndarray, generator: np.random.Generator) -> None:
+        left = list(map(int, self.amounts))
+        for first in range(0, self.sites, CHUNK):
+            part = n[first : first + CHUNK]
+            if self.poisson:
+                part[:] = generator.poisson(self.amounts, part.shape)
+                continue
+            for s in range(len(left)):
+                share = generator.binomial(left[s], len(part) / (self.sites - first))
+                part[:, s], left[s] = (
+                    generator.multinomial(share, np.full(len(part), 1 / len(part))),
+                    left[s] - share,
+                )
+
+    def advance(self, state: State) -> float:
+        ints, clock = state["ints"], thread_time()
+        if ints[at.STEPS] <= 0:
+            self._choose_kernel(state)
+        on_tree = len(state["tree"]) > 0
+        if not on_tree and ints[at.LENGTH] + ints[at.HEADROOM] > len(state["entries"]):
+            self._guard(state, ints[at.LENGTH])
+            state["entries"] = _grown(state["entries"], ints[at.LENGTH] + ints[at.HEADROOM])
+        preparing = thread_time() - clock
+        run = driver.run_tree if on_tree else driver.run_list
+        out = driver.Samples(
+            self.times, self.phases, state["counts"], state["modes"], state["snapshots"]
+        )
+        arguments = (
+            address_of(self.sources[on_tree], DTYPES),
+            self._machine(state),
+            self.tables,
+            out,
+        )
+        compiling = not run.signatures
+        if compiling:
+            run(*arguments, 0)
+        clock = thread_time()
+        run(*arguments, BUDGET)
+        state["kernel_seconds"] += thread_time() - clock + preparing * (not compiling)
+        state["events"][()] = ints[at.EVENTS]
+        return (
+            1.0
+            if ints[at.SAMPLE] == len(self.times)
+            else min(state["reals"][at.TIME] / self.times[-1], 0.9999)
+        )
+
+    def _machine(self, state: State) -> Machine:
+        return Machine(
+            *(state[name] if name in state else self.fixed[name] for name in Machine._fields)
+        )
+
+    def _guard(self, state: State, particles: Any) -> None:
+        if particles > self.ceiling or state["n"].min() < 0:
+            time = state["reals"][at.TIME]
+            raise Refusal(
+                f"the population explodes: over {self.ceiling:.3g} particles by time {time:.4g}"
+            )
+
+    def _choose_kernel(self, state: State) -> None:
+        """By the share of attempts that would succeed, never by a clock, so that seeds repeat."""
+        ints, particles, machine = state["ints"], int(state["n"].sum()), self._machine(state)
+        self._guard(state, particles)
+        attempts = driver.set_bounds(machine, self.tables, True) * (
+            particles + 8 + ints[at.SOURCES]
+        )
+        if not np.isfinite(attempts):
+            raise Refusal(f"the reaction rates overflow at time {state['reals'][at.TIME]:.4g}")
+        ints[at.STEPS], ints[at.RESCAN] = (
+            EPOCH + 32 * len(state["n"]) + particles * (self.sites > 1),
+            8 * len(state["n"]),
+        )
+        on_tree = self.kernel == "tree"
+        if self.kernel == "auto" and self.structure.is_local:
+            # An event on the tree costs about as much as this many attempts.
+            price = 4 + log2(self.sites)
+            on_tree = self.sites == 1 or attempts > price * driver.plant(machine, self.tables)
+        if on_tree and not len(state["tree"]):
+            state |= {name: state[name][:0].copy() for name in ("entries", "ghosts")}
+            state["tree"] = np.zeros(2 * self.sites)
+            driver.plant(self._machine(state), self.tables)
+        elif not on_tree and not len(state["entries"]):
+            state["tree"] = np.zeros(0)
+            state["entries"] = _grown(state["entries"], particles + ints[at.HEADROOM])
+            state["ghosts"] = np.zeros(len(state["n"]) * self.structure.haunted, np.int32)
+            driver.fill_list(self._machine(state))
 
 
-def _begin_epoch(
-    tables: Tables, n: np.ndarray, now: float, tally: np.ndarray, kernel: str, limit: float
-) -> tuple[Any, Any]:
-    particles, tree = int(n.sum()), kernels.plant(tables, n)
-    fullest = n.max(axis=0, keepdims=True)
-    attempts = kernels.particle_bound(tables, fullest) * particles
-    attempts += tables.rates[tables.starter < 0].sum() * len(n)
-    if particles > limit:
-        raise Refusal(f"the population explodes: over {limit:.3g} particles by time {now:.4g}")
-    if not np.isfinite(attempts + tree[1]):
-        raise Refusal(f"the reaction rates overflow at time {now:.4g}")
-    tally[STEPS] = max(EPOCH, min(particles + n.size, 4 * EPOCH))
-    if kernel == "auto":
-        kernel = "list" if len(n) > 1 and tree[1] > LEAST_ACCEPTANCE * attempts else "tree"
-    if kernel == "tree":
-        return kernels.run_tree, (tree,)
-    bits, room = (n.shape[1] - 1).bit_length(), particles + particles // 4 + 1024
-    cells = np.arange(len(n), dtype=np.int32)[:, None] << bits | np.arange(n.shape[1], dtype="i4")
-    entries = np.empty(room + room // 128 + tables.change.clip(0).sum(), np.int32)
-    entries[:particles] = np.repeat(cells.ravel(), n.ravel())
-    tally[LENGTH] = particles
-    return kernels.run_list, (entries, np.zeros_like(n), fullest, bits, room)
+def _grown(entries: np.ndarray, needed: int) -> np.ndarray:
+    larger = np.zeros(needed + needed // 4 + 1024, entries.dtype)
+    larger[: len(entries)] = entries
+    return larger
