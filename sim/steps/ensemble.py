@@ -1,8 +1,6 @@
 """`simulate_steps`: an ensemble of runs in Monte Carlo steps."""
 
-import os
-import secrets
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,15 +10,15 @@ import xarray as xr
 from ...model import Model, Refusal
 from ...model.errors import unknown
 from ...model.lattice import whole_number
-from ...model.rules import capacity
-from ..ensemble import _check_room
+from ..ensemble import CEILING, MOST_PARTICLES, require_memory
 from ..result import Simulation
-from ..runner import run_all
-from ..trajectory import ceiling
-from .game import Game, Pairs, arrange, pair_table
-from .trajectory import LEAST_ACCEPTANCE, evolve, scatter, starting_numbers
+from ..runner import choose_seed, run_ensemble, thread_count
+from .game import arrange, pair_table
+from .start import starting_numbers
+from .trajectory import StepRuns
 
 KERNELS = ("auto", "list", "table")
+LEAST_ACCEPTANCE = 0.1  # the table kernel's draws are about ten times as cheap as the list's
 
 
 @dataclass(frozen=True)
@@ -55,54 +53,45 @@ def simulate_steps(
     The occupations after each step in `snapshots` go to `data["snapshots"]`.
     """
     model = model.updated(dim=dim, size=size)
-    lattice, species = model.lattice, len(model.species)
+    lattice, game, seed = model.lattice, arrange(model), choose_seed(seed)
     steps, runs = whole_number("steps", steps), whole_number("runs", runs)
-    seed = secrets.randbits(53) if seed is None else whole_number("seed", seed, 0)
-    workers = min(runs, whole_number("workers", os.cpu_count() if workers is None else workers))
     kept = sorted({whole_number("a snapshot's step", step, 0) for step in snapshots})
     if kept and kept[-1] > steps:
         raise Refusal(f"a snapshot at step {kept[-1]} is beyond the last step, {steps}")
-    limit, processes = ceiling(model), len(model.reactions) + species
-    results = 8 * runs * (steps + 1) * (species + processes + 1)
-    results += 4 * runs * len(kept) * species * lattice.sites
-    most = min(limit, capacity(model) * lattice.sites)
-    state = lattice.sites * (16 * lattice.dim + workers * (24 * species + 40))
-    _check_room(model, results + state + workers * most * (8 + 6 * species))
+    if kernel not in KERNELS:
+        raise unknown("kernel", kernel, KERNELS)
+    pairs = None if kernel == "list" else pair_table(game)
+    if kernel == "table" and pairs is None:
+        raise Refusal("the table kernel needs capacity 1, uniform neighbours and no very rare rate")
+    particles, count = sum(model.numbers(model.initial)) * lattice.sites, len(model.species)
+    if particles > MOST_PARTICLES / 2:
+        raise Refusal("too large: the limit is 10⁹ particles at the start")
+    results = 8 * (steps + 1) * (count + len(game.rates) + 1) + 4 * len(kept) * count * game.sites
+    state = game.sites * (24 * count + 16 * lattice.dim + 32) + particles * (24 + 6 * count)
+    require_memory(2 * runs * results + min(runs, thread_count(workers)) * state)
 
-    game = arrange(model)
-    pairs, least = _table_for(game, kernel)
-    numbers, densities = starting_numbers(model), model.numbers(model.initial)
+    numbers = starting_numbers(model)
     planted = np.array([name == model.rules.seed for name in model.species])
-    centre = np.zeros(lattice.shape, bool)
-    centre[(lattice.size // 2,) * lattice.dim] = planted.any()
-    counts = np.zeros((runs, steps + 1, species), np.int64)
-    fired, clock = np.zeros((runs, steps + 1, processes), np.int64), np.zeros((runs, steps + 1))
-    frames = np.zeros((runs, len(kept), species, lattice.sites), np.int32)
-    attempts, seconds = np.zeros(runs, np.int64), np.zeros(runs)
-    _compile(game, pairs)
-
-    def job(run: int, rng: np.random.Generator) -> Iterator[float]:
-        if numbers is None:
-            n = rng.poisson(densities * ~planted, (lattice.sites, species))
-        else:
-            n = scatter(game, numbers, centre.ravel().astype(np.int64), rng)
-        n[centre.ravel()] += planted
-        out, wanted = (
-            (counts[run], fired[run], clock[run]),
-            dict(zip(kept, frames[run], strict=True)),
-        )
-        for report in evolve(game, pairs, n, rng, out, wanted, least, limit):
-            fraction, attempts[run], seconds[run] = report
-            yield fraction
-
-    run_all(job, runs, seed, workers, progress)
+    job = StepRuns(
+        game=game,
+        pairs=pairs,
+        least=0.0 if kernel == "table" else LEAST_ACCEPTANCE,
+        shape=lattice.shape,
+        amounts=model.numbers(model.initial) * ~planted if numbers is None else numbers,
+        poisson=numbers is None,
+        planted=planted,
+        steps=steps,
+        frames=np.array(kept, np.int64),
+        ceiling=min(max(CEILING, 10 * particles), MOST_PARTICLES),
+    )
+    found = run_ensemble(job, runs, seed, workers, progress)
     variables: dict[str, Any] = {
-        "counts": (("run", "time", "species"), counts),
-        "fired": (("run", "time", "process"), fired),
-        "clock": (("run", "time"), clock),
-        "events": ("run", fired.sum(axis=(1, 2))),
-        "attempts": ("run", attempts),
-        "kernel_seconds": ("run", seconds),
+        "counts": (("run", "time", "species"), found["counts"]),
+        "fired": (("run", "time", "process"), found["fired"]),
+        "clock": (("run", "time"), found["clock"]),
+        "events": ("run", found["fired"].sum(axis=(1, 2))),
+        "attempts": ("run", found["attempts"]),
+        "kernel_seconds": ("run", found["kernel_seconds"]),
     }
     coordinates: dict[str, Any] = {
         "time": np.arange(steps + 1),
@@ -113,28 +102,9 @@ def simulate_steps(
     }
     if kept:
         axes = ("run", "frame", "species", *(f"x{i}" for i in range(lattice.dim)))
-        variables["snapshots"] = (axes, frames.reshape(frames.shape[:3] + lattice.shape))
+        variables["snapshots"] = (
+            axes,
+            found["snapshots"].reshape(runs, len(kept), count, *lattice.shape),
+        )
         coordinates["frame"] = kept
     return Steps(model, seed, xr.Dataset(variables, coordinates))
-
-
-def _table_for(game: Game, kernel: str) -> tuple[Pairs | None, float]:
-    """The pair table, if it is to be used, and the acceptance down to which it is."""
-    if kernel not in KERNELS:
-        raise unknown("kernel", kernel, KERNELS)
-    pairs = None if kernel == "list" else pair_table(game)
-    if kernel == "table" and pairs is None:
-        raise Refusal("the table kernel needs capacity 1, uniform neighbours and no very rare rate")
-    return pairs, 0.0 if kernel == "table" else LEAST_ACCEPTANCE
-
-
-def _compile(game: Game, pairs: Pairs | None) -> None:
-    """One step on two sites compiles the kernels, so that `kernel_seconds` leaves that out."""
-    count, processes = len(game.weights), len(game.rates)
-    rates = (np.arange(processes) == processes - count).astype(float)  # the first species hops
-    tiny = game._replace(rates=rates, weights=rates[-count:], neighbours=np.int32([[1, 1], [0, 0]]))
-    start = np.zeros((2, count), np.int64)
-    start[0, 0] = 1
-    for table in (None, pair_table(tiny)) if pairs else (None,):
-        out = np.zeros((2, count), np.int64), np.zeros((2, processes), np.int64), np.zeros(2)
-        list(evolve(tiny, table, start, np.random.default_rng(0), out, {}, 0.0, np.inf))

@@ -10,7 +10,7 @@ import numpy as np
 from ...model import Model, Reaction, Refusal
 from ...model.reactions import split_reaction
 from ...model.rules import NEIGHBOUR, capacity
-from ..tables import tabulate
+from .. import geometry
 
 UNLIMITED = 2**31 - 1
 
@@ -24,7 +24,9 @@ class Game(NamedTuple):
     weighted: np.ndarray  # [process], whether its neighbour is picked by the partners there
     repeat: np.ndarray  # [process], the chance that each further partner reacts too
     weights: np.ndarray  # [species], the sum of its propensities
-    neighbours: np.ndarray  # [site, direction]
+    moves: np.ndarray  # see `geometry.moves`
+    sites: int
+    directions: int
     capacity: int
     exchange: bool
 
@@ -63,7 +65,9 @@ def arrange(model: Model) -> Game:
         paired & (rules.neighbour == "weighted"),
         shares * paired * (rules.partners == "each"),
         weights,
-        tabulate(model).neighbours,
+        geometry.moves(model.lattice, 1),
+        model.lattice.sites,
+        2 * model.lattice.dim,
         int(min(capacity(model), UNLIMITED)),
         rules.moves == "exchange",
     )
@@ -71,7 +75,7 @@ def arrange(model: Model) -> Game:
 
 def first_reactant(model: Model, reaction: Reaction) -> int:
     """The first reactant written without @neighbour is the one that attempts the reaction."""
-    for name, site in split_reaction(reaction.text)[0]:
+    for name, site in split_reaction(reaction.text)[0][0]:
         if site is None:
             return model.species.index(name)
     raise Refusal(
@@ -84,6 +88,8 @@ def _check(model: Model) -> None:
         raise Refusal("Monte Carlo steps do not cover non-local kernels")
     if any(model.value(limit).is_finite for limit in model.soft_capacity.values()):
         raise Refusal("Monte Carlo steps do not cover soft capacities; use [rules] capacity")
+    if model.lattice.dim > 4 or model.lattice.sites >= 2**28:
+        raise Refusal("Monte Carlo steps cover d = 1 to 4, and fewer than 2²⁸ sites")
     if model.lattice.size < 2:
         raise Refusal("Monte Carlo steps need neighbours: take a size of at least 2")
 
@@ -94,7 +100,7 @@ def pair_table(game: Game) -> Pairs | None:
     if game.capacity > 1 or game.weighted[live].any() or states > 16 or not live.any():
         return None
     # One 53-bit number picks site, direction and band; a band keeps at least 20 bits of it.
-    if game.rates[live].min() / top < game.neighbours.size * 2.0**-33:
+    if game.rates[live].min() / top < game.sites * game.directions * 2.0**-33:
         return None
     own = [np.flatnonzero(game.starter == s) for s in range(states - 1)]
     ends = [np.cumsum(game.rates[processes]) / top for processes in own]

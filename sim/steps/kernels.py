@@ -9,14 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels import Array, U, compiled, draw, inlined
+from .. import geometry
+from ..compiler import compiled, helper
+from ..random import U, uniform
 from .game import Game
 
-STEP, LEFT, ATTEMPTS, DRAWS, CURSOR = range(5)  # the entries of `tally`
-LANES = 256  # random streams that the table kernel advances side by side
+Array = np.ndarray
+KEY0, KEY1, COUNTER, STEP, LEFT, ATTEMPTS, DRAWS, TALLY = range(8)  # the entries of `tally`
+BLOCK = 512  # draws that the table kernel decodes together
 
 
-@inlined
+@helper
 def total_weight(weights: Array, numbers: Array) -> float:
     total = 0.0
     for s in range(len(weights)):
@@ -36,7 +39,7 @@ def next_step(tally: Array, out: Any) -> None:
             tally[LEFT] += counts[step, s]
 
 
-@inlined
+@helper
 def partners(needs: Array, process: int, cells: Array, y: int) -> float:
     """The number of ways to pick a process's partners on site y."""
     ways = 1.0
@@ -46,7 +49,7 @@ def partners(needs: Array, process: int, cells: Array, y: int) -> float:
     return ways
 
 
-@inlined
+@helper
 def alter(cells: Array, entries: Array, lengths: Array, x: int, s: int, gain: int) -> None:
     """Change an occupation. A particle that goes stays listed as a ghost, which a new one takes."""
     count = len(lengths)
@@ -61,19 +64,18 @@ def alter(cells: Array, entries: Array, lengths: Array, x: int, s: int, gain: in
 
 
 @compiled
-def run_list(game: Game, rng: Array, tally: Array, out: Any, last: int, work: Any) -> None:
+def run_list(game: Game, tally: Array, out: Any, last: int, work: Any) -> None:
     """Pick from a list of each species' particles, so that cost does not depend on the sites.
 
     `cells[site]` holds the occupations, then the ghosts, then the total occupation. A picked
     entry is a ghost with probability ghosts / (ghosts + n); it is then dropped, and no attempt.
     """
-    rates, starter, needs, change, growth, weighted, repeat, weights, neighbours, limit, swaps = (
-        game
-    )
+    rates, starter, needs, change, growth, weighted, repeat, weights = game[:8]
+    table, _, directions, limit, swaps = game[8:]
     (cells, entries, lengths, bounds, room), (counts, events, clock) = work, out
-    count, directions = len(weights), neighbours.shape[1]
+    count = len(weights)
     full, first_move = U(2 * count), len(rates) - count
-    state, draws = (rng[0], rng[1], rng[2], rng[3]), tally[DRAWS]
+    key, at, draws = (tally[KEY0], tally[KEY1]), tally[COUNTER], tally[DRAWS]
     while draws > 0 and tally[STEP] <= last:
         step, left = U(tally[STEP]), tally[LEFT]
         now, total, wait, stale = clock[step], 0.0, 0.0, True
@@ -91,28 +93,27 @@ def run_list(game: Game, rng: Array, tally: Array, out: Any, last: int, work: An
                     break
             draws -= 1
             now += wait
-            u, state = draw(state)
-            v, state = draw(state)
-            w, state = draw(state)
+            u, v, w, at = uniform(key, at), uniform(key, at + 1), uniform(key, at + 2), at + 3
             p = 0
             for k in range(len(rates) - 1):
                 p += u * total >= bounds[k]
             s = starter[U(p)]
             i = int(v * lengths[U(s)])
-            x = entries[U(s), U(i)]
-            if ghosts := cells[U(x), U(count + s)]:
-                u, state = draw(state)
+            x = np.int64(entries[U(s), U(i)])
+            ghosts = cells[U(x), U(count + s)]
+            if ghosts:
+                u, at = uniform(key, at), at + 1
                 if u * (ghosts + cells[U(x), U(s)]) < ghosts:
                     cells[x, count + s] -= 1
                     lengths[s] -= 1
                     entries[s, i], stale = entries[s, lengths[s]], True
                     continue
             left -= 1
-            y = neighbours[U(x), U(int(w * directions))]
+            y = x + geometry.step(table, x, int(w * directions))
             if p >= first_move:
                 moves = np.int64(cells[U(y), full] < limit)
                 if swaps and not moves:
-                    u, state = draw(state)
+                    u, at = uniform(key, at), at + 1
                     z, rank = 0, int(u * limit)
                     while rank >= cells[y, z]:
                         rank -= cells[y, z]
@@ -130,14 +131,14 @@ def run_list(game: Game, rng: Array, tally: Array, out: Any, last: int, work: An
             if weighted[U(p)]:
                 ways = 0.0
                 for k in range(directions):
-                    ways += partners(needs, p, cells, neighbours[U(x), k])
+                    ways += partners(needs, p, cells, x + geometry.step(table, x, k))
                 if ways == 0:
                     continue
                 ways, below, pick = w * ways, 0.0, 0
                 for k in range(directions - 1):
-                    below += partners(needs, p, cells, neighbours[U(x), k])
+                    below += partners(needs, p, cells, x + geometry.step(table, x, k))
                     pick += ways >= below
-                y = neighbours[U(x), U(pick)]
+                y = x + geometry.step(table, x, pick)
             further = 0
             if repeat[U(p)] > 0 and cells[U(y), full] > 1:
                 further = np.int64(limit)
@@ -146,7 +147,7 @@ def run_list(game: Game, rng: Array, tally: Array, out: Any, last: int, work: An
                         further = min(further, cells[y, z] // needs[p, 1, z] - 1)
             for turn in range(1 + further):
                 if turn:
-                    u, state = draw(state)
+                    u, at = uniform(key, at), at + 1
                     if u >= repeat[p]:
                         continue
                 allowed = (cells[U(x), full] + growth[U(p), 0] <= limit) & (
@@ -171,29 +172,24 @@ def run_list(game: Game, rng: Array, tally: Array, out: Any, last: int, work: An
         tally[LEFT], clock[step] = left, now
         if left == 0:
             next_step(tally, out)
-    rng[0], rng[1], rng[2], rng[3] = state
-    tally[DRAWS] = draws
+    tally[COUNTER], tally[DRAWS] = at, draws
 
 
 @compiled
-def decode(
-    lanes: Array, block: Array, rest: Array, cuts: Array, sites: int, directions: int, width: int
-) -> None:
-    """Draw a site, a bond and a band for each lane. No state is read, so this vectorises."""
-    for j in range(LANES):
-        u, state = draw((lanes[j], lanes[LANES + j], lanes[2 * LANES + j], lanes[3 * LANES + j]))
-        lanes[j], lanes[LANES + j], lanes[2 * LANES + j], lanes[3 * LANES + j] = state
-        rest[j] = u
-    for j in range(LANES):
-        u = rest[j] * sites
+def decode(game: Game, tally: Array, at: int, cuts: Array, block: Array, rest: Array) -> None:
+    """The site, bond and band of each draw from `at` on. No state is read, so this vectorises."""
+    key, sites, directions = (tally[KEY0], tally[KEY1]), game.sites, game.directions
+    width = np.uint32((len(game.weights) + 1) ** 2)
+    for j in range(BLOCK):
+        u = uniform(key, at + j) * sites
         site = np.int32(u)
         u = (u - site) * directions
         direction = np.int32(u)
-        block[j], block[LANES + j], block[2 * LANES + j] = site, site * directions + direction, 0
+        block[j], block[BLOCK + j], block[2 * BLOCK + j] = site, site * directions + direction, 0
         rest[j] = u - direction
     for cut in cuts:
-        for j in range(LANES):
-            block[2 * LANES + j] += width * (rest[j] >= cut)
+        for j in range(BLOCK):
+            block[2 * BLOCK + j] += width * (rest[j] >= cut)
 
 
 @compiled
@@ -210,35 +206,41 @@ def settle(game: Game, process: Array, hits: Array, step: int, out: Any) -> None
 
 
 @compiled
-def run_table(game: Game, rng: Array, tally: Array, out: Any, last: int, work: Any) -> None:
+def run_table(game: Game, tally: Array, out: Any, last: int, work: Any) -> None:
     """Pick a site and a band uniformly. Where no particle owns that band, it is no attempt."""
-    (grid, (cuts, outcome, process), hits, lanes, block, rest, least), (counts, _, clock) = (
+    (grid, bonds, (cuts, outcome, process), hits, block, rest, least), (counts, _, clock) = (
         work,
         out,
     )
-    (sites, directions), bonds = game.neighbours.shape, game.neighbours.reshape(-1)
-    states, bound = U(len(game.weights) + 1), sites * game.weights.max()
-    draws, cursor = tally[DRAWS], tally[CURSOR]
+    states, bound = U(len(game.weights) + 1), 0.0
+    for weight in game.weights:
+        bound = max(bound, game.sites * weight)
+    at, draws, cursor = tally[COUNTER], tally[DRAWS], BLOCK
     while draws > 0 and tally[STEP] <= last:
         step, left, before, idle = tally[STEP], tally[LEFT], draws, False
         while left > 0 and draws > 0:
-            if cursor == LANES:
+            if cursor == BLOCK:
                 if idle:
                     settle(game, process, hits, step, out)
                     if total_weight(game.weights, counts[step]) == 0:
                         break
-                decode(lanes, block, rest, cuts, sites, directions, np.int64(states * states))
+                decode(game, tally, at, cuts, block, rest)
                 cursor, idle = 0, True
-            batch, made = min(left, LANES - cursor), U(0)
+            batch, made = min(left, draws, BLOCK - cursor), U(0)
             for j in range(U(cursor), U(cursor + batch)):
-                x, y = block[j], bonds[block[j + U(LANES)]]
-                entry = block[j + U(2 * LANES)] + grid[x] * states + grid[U(y)]
+                x, y = block[j], bonds[block[j + U(BLOCK)]]
+                entry = block[j + U(2 * BLOCK)] + grid[x] * states + grid[y]
                 result = outcome[entry]
-                grid[x], grid[U(y)] = result, result >> U(8)
+                grid[x], grid[y] = result, result >> U(8)
                 hits[entry] += 1
                 made += result >> U(16)
             idle &= made == 0
-            left, cursor, draws = left - np.int64(made), cursor + batch, draws - batch
+            left, cursor, draws, at = (
+                left - np.int64(made),
+                cursor + batch,
+                draws - batch,
+                at + batch,
+            )
         settle(game, process, hits, step, out)
         clock[step] += (before - draws) / bound
         tally[ATTEMPTS] += tally[LEFT] - left
@@ -247,4 +249,4 @@ def run_table(game: Game, rng: Array, tally: Array, out: Any, last: int, work: A
             draws = 0
         if left == 0:
             next_step(tally, out)
-    tally[DRAWS], tally[CURSOR] = max(draws, 0), cursor
+    tally[COUNTER], tally[DRAWS] = at, draws

@@ -1,135 +1,161 @@
 """One run: its start, the choice of kernel, and its end on a full or empty lattice."""
 
-from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from time import thread_time
 from typing import Any
 
 import numpy as np
 
-from ...model import Model, Refusal
-from ...model.rules import capacity
+from ...model import Refusal
+from ..random import new_key
+from ..runner import State
 from .game import Game, Pairs
-from .kernels import ATTEMPTS, CURSOR, DRAWS, LANES, STEP, next_step, run_list, run_table
+from .kernels import ATTEMPTS, BLOCK, DRAWS, KEY0, KEY1, LEFT, STEP, TALLY, run_list, run_table
+from .start import scatter
 
-LEAST_ACCEPTANCE = 0.1  # below which the table loses to the list
-EPOCH = {run_list: 1 << 20, run_table: 1 << 23}  # draws between returns to Python
-
-
-def starting_numbers(model: Model) -> np.ndarray | None:
-    """The particles of each species to scatter, without the seed; None for a Poisson start."""
-    limit, sites, seed = capacity(model), model.lattice.sites, model.rules.seed
-    if model.start == "poisson" and limit == np.inf:
-        return None
-    scattered = np.array([name != seed for name in model.species])
-    numbers, densities = (
-        model.initial_counts() * scattered,
-        model.numbers(model.initial) * scattered,
-    )
-    room = limit * sites - bool(seed)
-    if numbers.sum() > room or densities.sum() * sites > room - 0.5:
-        # Rounding must neither overfill the lattice nor leave holes in a full one.
-        numbers = np.diff(np.rint(np.cumsum(densities) / densities.sum() * room), prepend=0)
-    return numbers.astype(np.int64)
+LIST_EPOCH, TABLE_EPOCH = 2**20, 2**23  # draws between returns to Python
 
 
-def scatter(
-    game: Game, numbers: np.ndarray, reserved: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
-    """n[site, species], with each particle on a uniform choice of the sites that have room."""
-    room, total = game.capacity - reserved, np.zeros(len(reserved), np.int64)
-    while missing := numbers.sum() - total.sum():
-        free = np.flatnonzero(total < room)
-        thrown = np.bincount(free[rng.integers(len(free), size=missing)], minlength=len(room))
-        total = np.minimum(total + thrown, room)
-    species = rng.permutation(np.repeat(np.arange(len(numbers)), numbers))
-    cells = np.repeat(np.arange(len(room)), total) * len(numbers) + species
-    return np.bincount(cells, minlength=len(room) * len(numbers)).reshape(len(room), -1)
+@dataclass(frozen=True)
+class StepRuns:
+    """The job that `run_ensemble` runs. `amounts` are mean densities, or exact numbers.
 
+    The lattice is in `grid` while the table kernel runs, else in `cells`; the other is empty.
+    """
 
-def evolve(
-    game: Game,
-    pairs: Pairs | None,
-    n: np.ndarray,
-    rng: np.random.Generator,
-    out: Any,
-    frames: dict[int, np.ndarray],
-    least: float,
-    ceiling: float,
-) -> Iterator[tuple[float, int, float]]:
-    """Fill `out` and `frames`, yielding the fraction done, attempts and CPU seconds so far."""
-    counts, steps = out[0], len(out[0]) - 1
-    tally, words = np.zeros(5, np.int64), np.asarray(rng.bit_generator.random_raw(4 + 4 * LANES))
-    counts[0] = n.sum(axis=0)
-    next_step(tally, out)
-    run: Any = None
-    work: Any = ()
-    seconds, frozen = 0.0, False
-    for last in sorted({*frames, steps}):
-        while tally[STEP] <= last and not frozen:
-            start = thread_time()
-            if tally[DRAWS] == 0:
-                now = counts[tally[STEP]]
-                if now.sum() > ceiling:
-                    raise Refusal(
-                        f"the population explodes: over {ceiling:.3g} particles by step {tally[STEP]}"
-                    )
-                if frozen := _frozen(game, now):
-                    _stand_still(game, out, tally[STEP])
-                    break
-                acceptance = now @ game.weights / (len(n) * game.weights.max())
-                if pairs and acceptance > least * (1 if run is run_table else 1.5):
-                    if run is not run_table:
-                        work = _table(pairs, _occupations(run, work, n), words[4:], least)
-                        run, tally[CURSOR] = run_table, LANES
-                elif run is not run_list or work[2].max() > work[4]:
-                    run, work = run_list, _lists(game, _occupations(run, work, n))
-                tally[DRAWS] = EPOCH[run]
-            run(game, words, tally, out, last, work)
-            seconds += thread_time() - start
-            yield (tally[STEP] - 1) / steps, int(tally[ATTEMPTS]), seconds
-        if last in frames:
-            frames[last][:] = _occupations(run, work, n).T
-    yield 1.0, int(tally[ATTEMPTS]), seconds
+    game: Game
+    pairs: Pairs | None
+    least: float  # the share of draws that are attempts, below which the table gives way
+    shape: tuple[int, ...]
+    amounts: np.ndarray
+    poisson: bool
+    planted: np.ndarray  # [species], the seed at the centre
+    steps: int
+    frames: np.ndarray  # the steps after which a snapshot is kept, in order
+    ceiling: float
+
+    outputs = ("counts", "fired", "clock", "snapshots", "attempts", "kernel_seconds")
+
+    @cached_property
+    def bonds(self) -> np.ndarray:
+        index = np.arange(self.game.sites, dtype=np.uint32).reshape(self.shape)
+        rolled = [np.roll(index, by, axis) for axis in range(index.ndim) for by in (1, -1)]
+        return np.stack(rolled, axis=-1).ravel()
+
+    def start(self, generator: np.random.Generator) -> State:
+        sites, count, rows = self.game.sites, len(self.amounts), self.steps + 1
+        centre = np.ravel_multi_index([side // 2 for side in self.shape], self.shape)
+        if self.poisson:
+            n = generator.poisson(self.amounts, (sites, count))
+        else:
+            room = np.full(sites, self.game.capacity)
+            room[centre] -= self.planted.sum()
+            n = scatter(self.amounts, room, generator)
+        n[centre] += self.planted
+        state = {
+            "tally": np.zeros(TALLY, np.int64),
+            "counts": np.zeros((rows, count), np.int64),
+            "fired": np.zeros((rows, len(self.game.rates)), np.int64),
+            "clock": np.zeros(rows),
+            "snapshots": np.zeros((len(self.frames), count, sites), np.int32),
+            "attempts": np.zeros((), np.int64),
+            "kernel_seconds": np.zeros(()),
+        }
+        state["counts"][:2] = n.sum(axis=0)
+        state["snapshots"][self.frames == 0] = n.T
+        state["tally"][[KEY0, KEY1, STEP, LEFT]] = *new_key(generator), 1, n.sum()
+        return state | (_grid(n) if self._suits_table(n.sum(axis=0), 1) else _lists(self.game, n))
+
+    def advance(self, state: State) -> float:
+        tally, began = state["tally"], thread_time()
+        ahead = self.frames[np.searchsorted(self.frames, tally[STEP]) :]
+        if tally[DRAWS] == 0:
+            numbers = state["counts"][tally[STEP]]
+            if _frozen(self.game, numbers):
+                _stand_still(self.game, state, tally[STEP])
+                if len(ahead):
+                    state["snapshots"][-len(ahead) :] = _occupations(state).T
+                return 1.0
+            self._begin_epoch(state, numbers)
+        run, work = self._kernel(state)
+        out, last = (state["counts"], state["fired"], state["clock"]), int([*ahead, self.steps][0])
+        if not run.signatures:  # compile without running, and off the clock
+            run(self.game, tally, out, 0, work)
+            began = thread_time()
+        run(self.game, tally, out, last, work)
+        state["kernel_seconds"] += thread_time() - began
+        state["attempts"][()] = tally[ATTEMPTS]
+        if len(ahead) and tally[STEP] > last:
+            state["snapshots"][-len(ahead)] = _occupations(state).T
+        return (tally[STEP] - 1) / self.steps
+
+    def _suits_table(self, numbers: np.ndarray, margin: float) -> bool:
+        weights = self.game.weights
+        threshold = margin * self.least * self.game.sites * weights.max()
+        return self.pairs is not None and bool(numbers @ weights > threshold)
+
+    def _begin_epoch(self, state: State, numbers: np.ndarray) -> None:
+        """Choose the kernel by the numbers, never by a clock, so that seeds repeat."""
+        if numbers.sum() > self.ceiling:
+            step = state["tally"][STEP]
+            raise Refusal(
+                f"the population explodes: over {self.ceiling:.3g} particles by step {step}"
+            )
+        on_table = len(state["grid"]) > 0
+        if self._suits_table(numbers, 1 if on_table else 1.5):
+            state |= {} if on_table else _grid(_occupations(state))
+        elif on_table or state["lengths"].max() > state["room"]:
+            state |= _lists(self.game, _occupations(state))
+        state["tally"][DRAWS] = TABLE_EPOCH if len(state["grid"]) else LIST_EPOCH
+
+    def _kernel(self, state: State) -> tuple[Any, Any]:
+        if self.pairs is None or not len(state["grid"]):
+            lists = state["cells"], state["entries"], state["lengths"]
+            return run_list, (*lists, np.zeros(len(self.game.rates)), int(state["room"]))
+        hits, block = np.zeros(len(self.pairs.outcome), np.int64), np.zeros(3 * BLOCK, np.uint32)
+        scratch = hits, block, np.zeros(BLOCK)
+        return run_table, (state["grid"], self.bonds, self.pairs, *scratch, self.least)
 
 
 def _frozen(game: Game, numbers: np.ndarray) -> bool:
     """Whether no attempt can ever succeed again."""
     possible = (game.rates > 0) & (game.needs.sum(axis=1) <= numbers).all(axis=1)
-    if numbers.sum() == game.capacity * len(game.neighbours):
+    if numbers.sum() == game.capacity * game.sites:
         swaps = game.exchange & (np.arange(len(possible)) >= len(possible) - len(numbers))
         possible &= (game.growth <= 0).all(axis=1) | swaps
     return not possible.any()
 
 
-def _stand_still(game: Game, out: Any, step: int) -> None:
-    counts, _, clock = out
+def _stand_still(game: Game, state: State, step: int) -> None:
+    counts, clock = state["counts"], state["clock"]
     counts[step:], weight = counts[step], counts[step] @ game.weights
-    if weight:
-        clock[step:] = clock[step - 1] + counts[step:].sum(axis=1).cumsum() / weight
-    else:
-        clock[step:] = clock[step]
+    pace = 1 / weight if weight else 0
+    attempts = state["tally"][LEFT] + counts[step].sum() * np.arange(len(clock) - step)
+    clock[step:] = clock[step] + pace * attempts
 
 
-def _occupations(run: Any, work: Any, start: np.ndarray) -> np.ndarray:
-    if run is run_table:
-        return work[0][:, None] == np.arange(1, start.shape[1] + 1)
-    return work[0][:, : start.shape[1]] if run is run_list else start
+def _occupations(state: State) -> np.ndarray:
+    count = state["counts"].shape[1]
+    if len(state["grid"]):
+        return state["grid"][:, None] == np.arange(1, count + 1)
+    return state["cells"][:, :count]
 
 
-def _table(pairs: Pairs, n: np.ndarray, lanes: np.ndarray, least: float) -> Any:
+def _grid(n: np.ndarray) -> State:
     grid = (n @ np.arange(1, n.shape[1] + 1)).astype(np.uint8)
-    hits, block = np.zeros(len(pairs.outcome), np.int64), np.zeros(3 * LANES, np.uint32)
-    return grid, pairs, hits, lanes, block, np.zeros(LANES), least
+    return {"grid": grid, "cells": np.zeros(0), "entries": np.zeros(0)}
 
 
-def _lists(game: Game, n: np.ndarray) -> Any:
+def _lists(game: Game, n: np.ndarray) -> State:
     (sites, count), lengths = n.shape, n.sum(axis=0, dtype=np.int64)
     cells = np.zeros((sites, 2 * count + 1), np.int32)
     cells[:, :count], cells[:, -1] = n, n.sum(axis=1)
     room = int(1.5 * lengths.sum()) + sites // 8 + 1024
     # One attempt may fire once for each partner on a site, and there are at most `room` of those.
     turns = min(game.capacity, room) if game.repeat.any() else 1
-    entries = np.empty((count, room + 1 + turns * game.change.clip(0).sum(axis=1).max()), np.int32)
+    entries = np.zeros((count, room + 1 + turns * game.change.clip(0).sum(axis=1).max()), np.int32)
     for s in range(count):
         entries[s, : lengths[s]] = np.repeat(np.arange(sites, dtype=np.int32), cells[:, s])
-    return cells, entries, lengths, np.zeros(len(game.rates)), room
+    lists = {"cells": cells, "entries": entries, "lengths": lengths, "room": np.array(room)}
+    return lists | {"grid": np.zeros(0, np.uint8)}
