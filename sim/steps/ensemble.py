@@ -13,8 +13,9 @@ from ...model.lattice import whole_number
 from ..ensemble import CEILING, MOST_PARTICLES, require_memory
 from ..result import Simulation
 from ..runner import choose_seed, run_ensemble, thread_count
-from .game import arrange, pair_table
+from .game import arrange
 from .start import starting_numbers
+from .table import pair_table
 from .trajectory import StepRuns
 
 KERNELS = ("auto", "list", "table")

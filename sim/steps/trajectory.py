@@ -10,9 +10,11 @@ import numpy as np
 from ...model import Refusal
 from ..random import new_key
 from ..runner import State
-from .game import Game, Pairs
-from .kernels import ATTEMPTS, BLOCK, DRAWS, KEY0, KEY1, LEFT, STEP, TALLY, run_list, run_table
+from . import particles, table
+from .game import Game
 from .start import scatter
+from .table import Pairs
+from .tally import ATTEMPTS, DRAWS, KEY0, KEY1, LEFT, STEP, TALLY
 
 LIST_EPOCH, TABLE_EPOCH = 2**20, 2**23  # draws between returns to Python
 
@@ -112,10 +114,11 @@ class StepRuns:
     def _kernel(self, state: State) -> tuple[Any, Any]:
         if self.pairs is None or not len(state["grid"]):
             lists = state["cells"], state["entries"], state["lengths"]
-            return run_list, (*lists, np.zeros(len(self.game.rates)), int(state["room"]))
-        hits, block = np.zeros(len(self.pairs.outcome), np.int64), np.zeros(3 * BLOCK, np.uint32)
-        scratch = hits, block, np.zeros(BLOCK)
-        return run_table, (state["grid"], self.bonds, self.pairs, *scratch, self.least)
+            scratch = np.zeros(len(self.game.rates)), np.zeros(4 * particles.BLOCK)
+            return particles.run_list, (*lists, *scratch, int(state["room"]))
+        size = table.BLOCK
+        scratch = np.zeros(3 * size, np.uint32), np.zeros(size), np.zeros(size, np.uint8)
+        return table.run_table, (state["grid"], self.bonds, self.pairs, *scratch, self.least)
 
 
 def _frozen(game: Game, numbers: np.ndarray) -> bool:

@@ -1,0 +1,129 @@
+"""The kernel for one particle to a site: an attempt is a look-up on a pair of sites.
+
+A draw picks a site, a direction and a band, all uniformly. A site's state is 0 if empty, else
+1 + species. Within a band each species attempts one fixed process, or makes no attempt.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..compiler import compiled
+from ..random import U, uniform
+from .game import Game
+from .tally import ATTEMPTS, COUNTER, DRAWS, KEY0, KEY1, LEFT, STEP, Array, next_step, total_weight
+
+BLOCK = 1024  # draws that are decoded together
+FAILED, NO_ATTEMPT = 254, 255  # the results other than a process
+
+
+class Pairs(NamedTuple):
+    cuts: np.ndarray  # where the bands divide [0, 1)
+    outcomes: np.ndarray  # [band, here, there]: new here | new there << 8 | result << 16
+
+
+def pair_table(game: Game) -> Pairs | None:
+    """None where the rules need more than a look-up, or a band is too thin to resolve."""
+    states, top, live = len(game.weights) + 1, game.weights.max(), game.rates > 0
+    if game.capacity > 1 or game.weighted[live].any() or not live.any():
+        return None
+    # One 53-bit number picks site, direction and band; a band keeps at least 20 bits of it.
+    thin = game.rates[live].min() / top < game.sites * game.directions * 2.0**-33
+    if thin or states > 16 or len(live) > 64:
+        return None
+    own = [np.flatnonzero(game.starter == s) for s in range(states - 1)]
+    ends = [np.cumsum(game.rates[processes]) / top for processes in own]
+    cuts = np.unique([end for row in ends for end in row if 0 < end < 1])
+    outcomes = np.zeros((len(cuts) + 1, states, states), np.uint32)
+    for band, here, there in np.ndindex(outcomes.shape):
+        after = here, there, NO_ATTEMPT
+        place = np.searchsorted(ends[here - 1], cuts[band - 1] if band else 0, "right")
+        if here and place < len(own[here - 1]):
+            after = _outcome(game, int(own[here - 1][place]), here, there)
+        outcomes[band, here, there] = after[0] | after[1] << 8 | after[2] << 16
+    return Pairs(cuts, outcomes.ravel())
+
+
+def _outcome(game: Game, process: int, here: int, there: int) -> tuple[int, ...]:
+    count = len(game.weights)
+    if game.exchange and process >= len(game.rates) - count:
+        return there, here, process
+    before = np.eye(count + 1, dtype=int)[[here, there], 1:]
+    after = before + game.change[process]
+    if (before < game.needs[process]).any() or after.sum(axis=1).max() > 1:
+        return here, there, FAILED
+    return *(after @ np.arange(1, count + 1)).tolist(), process
+
+
+@compiled
+def decode(game: Game, tally: Array, at: int, cuts: Array, block: Array, rest: Array) -> None:
+    """The site, bond and band of each draw from `at` on. No state is read, so this vectorises."""
+    key, sites, directions = (tally[KEY0], tally[KEY1]), game.sites, game.directions
+    width = np.uint32((len(game.weights) + 1) ** 2)
+    for j in range(BLOCK):
+        u = uniform(key, 3 * (at + j)) * sites  # the list takes three numbers a draw
+        site = np.int32(u)
+        u = (u - site) * directions
+        direction = np.int32(u)
+        block[j], block[BLOCK + j], block[2 * BLOCK + j] = site, site * directions + direction, 0
+        rest[j] = u - direction
+    for k in range(len(cuts)):
+        cut = cuts[k]
+        for j in range(BLOCK):
+            block[2 * BLOCK + j] += width * (rest[j] >= cut)
+
+
+@compiled
+def apply(
+    grid: Array, bonds: Array, outcomes: Array, states: int, block: Array, results: Array
+) -> None:
+    """`block` starts at the first draw to apply, and `results` has an entry for each."""
+    for j in range(U(len(results))):
+        x, y = block[j], bonds[block[j + U(BLOCK)]]
+        outcome = outcomes[block[j + U(2 * BLOCK)] + grid[x] * U(states) + grid[y]]
+        grid[x], grid[y], results[j] = outcome, outcome >> U(8), outcome >> U(16)
+
+
+@compiled
+def occurrences(results: Array, value: int) -> int:
+    total, wanted = np.uint16(0), np.uint8(value)
+    for j in range(len(results)):
+        total = np.uint16(total + np.uint16(results[j] == wanted))
+    return np.int64(total)
+
+
+@compiled
+def run_table(game: Game, tally: Array, out: Any, last: int, work: Any) -> None:
+    (grid, bonds, (cuts, outcomes), block, rest, results, least), (counts, fired, clock) = work, out
+    at, draws, cursor, bound = tally[COUNTER], tally[DRAWS], BLOCK, 0.0
+    for weight in game.weights:
+        bound = max(bound, game.sites * weight)
+    while draws > 0 and tally[STEP] <= last:
+        step = tally[STEP]
+        if cursor == BLOCK:
+            decode(game, tally, at, cuts, block, rest)
+            cursor = 0
+        first, left = cursor, tally[LEFT]
+        while left > 0 and cursor < min(BLOCK, first + draws):
+            end = min(cursor + left, BLOCK, first + draws)  # so that no step can overrun
+            apply(grid, bonds, outcomes, len(game.weights) + 1, block[cursor:], results[cursor:end])
+            left -= end - cursor - occurrences(results[cursor:end], NO_ATTEMPT)
+            cursor = end
+        for p in range(len(game.rates)):
+            times = occurrences(results[first:cursor], p)
+            fired[step, p] += times
+            for s in range(counts.shape[1]):
+                counts[step, s] += times * (game.change[p, 0, s] + game.change[p, 1, s])
+        at, draws, used = at + cursor - first, draws - (cursor - first), cursor - first
+        weight = total_weight(game.weights, counts[step])
+        if weight == 0:  # the clock stops with the last attempt
+            while used and results[first + used - 1] == NO_ATTEMPT:
+                used -= 1
+        clock[step] += used / bound
+        tally[ATTEMPTS] += tally[LEFT] - left
+        tally[LEFT] = left
+        if weight == 0 or (left == 0 and weight <= least * bound):
+            draws = 0
+        if left == 0:
+            next_step(tally, out)
+    tally[COUNTER], tally[DRAWS] = at, draws
