@@ -21,7 +21,7 @@ def predict(
     out: Out = None,
     as_json: Json = False,
 ) -> None:
-    """Stationary densities and modes, in mean field and to one loop."""
+    """Stationary densities and modes, in mean field and to one loop; densities also to two."""
     from ..model.display import cell
     from ..theory.prediction import predict
 
@@ -35,10 +35,8 @@ def predict(
         cutoff=cutoff,
         digits=digits,
     )
-    rows = [
-        (label, cell(value.mean_field, digits or 10), cell(value.one_loop, digits or 10))
-        for label, value in result.rows()
-    ]
+    header, values = result.table()
+    rows = [[cell(value, digits or 10) for value in row] for row in values]
     title = f"{result.model}, {result.space}" + (f", modes at q = {q}" if q else "")
-    text = f"{title}\n\n{table(('quantity', 'mean field', 'one loop'), rows)}"
+    text = f"{title}\n\n{table(header, rows)}"
     report(result.to_dict(), text, as_json, out, f"{result.model}-predict")

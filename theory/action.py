@@ -1,20 +1,31 @@
 """From reactions to the Doi–Peliti action, and the equations that can be read off it.
 
 A Hamiltonian here is the normal-ordered term of one site; an action is its density.
+The partners of a non-local reaction enter both through a `convolution` with its kernel.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
-from ..model import Model
-from .notation import Notation, dt, laplacian, pairs
+from ..model import Model, Refusal
+from ..model.kernels import kernels_in_use
+from ..model.rules import Rules
+from .notation import Notation, dt, laplacian, pairs, tex_name
 
 Kind = tuple[int, int]  # a vertex's numbers of response legs and of field legs
 Legs = tuple[tuple[int, ...], tuple[int, ...]]  # the species on those legs, in rising order
+
+
+class convolution(sp.Function):
+    """convolution(V, f) is Σᵧ V(x − y) f(y)."""
+
+    def _latex(self, printer: Any) -> str:
+        kernel, term = self.args
+        return rf"\left[{printer._print(kernel)} \ast {printer.parenthesize(term, 45)}\right]"
 
 
 @dataclass(frozen=True)
@@ -37,6 +48,58 @@ class Action:
     @cached_property
     def notation(self) -> Notation:
         return Notation(self.model)
+
+    @cached_property
+    def kernels(self) -> list[str]:
+        return kernels_in_use(self.model)
+
+    def require_local(self, what: str) -> None:
+        if self.kernels:
+            raise Refusal(f"{what} does not cover non-local reactions (kernel {self.kernels[0]})")
+
+    @cached_property
+    def uniform(self) -> "Action":
+        """The same reactions, all local. Kernels sum to 1, so this holds for uniform fields."""
+        if not self.kernels:
+            return self
+        reactions = tuple(replace(r, partner=None) for r in self.model.reactions)
+        return Action(replace(self.model, reactions=reactions))
+
+    def on_two_sites(self, kernel: str | None) -> "Action":
+        """The reactions through one kernel, as local ones among twice as many species: those at
+        x, then those at y. None gives the reactions without a partner, on their one site."""
+        model = self.model
+        reactions = [r for r in model.reactions if (r.partner and r.partner.via) == kernel]
+        if kernel is None:
+            return Action(replace(model, reactions=tuple(reactions))) if self.kernels else self
+
+        def split(total: tuple[int, ...], partner: Any) -> tuple[int, ...]:
+            return (
+                *(n - m for n, m in zip(total, partner.reactants, strict=True)),
+                *partner.reactants,
+            )
+
+        names = [f"{site}{i}" for site in "xy" for i in range(len(model.species))]
+        here = dict(zip(model.species, names, strict=False))
+        return Action(
+            replace(
+                model,
+                species=tuple(names),
+                reactions=tuple(
+                    replace(
+                        r,
+                        reactants=split(r.reactants, r.partner),
+                        products=split(r.products, r.partner),
+                        partner=None,
+                    )
+                    for r in reactions
+                ),
+                diffusion=model.diffusion * 2,
+                initial=model.initial * 2,
+                rules=Rules(),
+                soft_capacity={here[name]: rho for name, rho in model.soft_capacity.items()},
+            )
+        )
 
     def _finite(self, expression: Any) -> Any:
         infinite = {s: v for s in expression.free_symbols if (v := self.model.value(s)).is_infinite}
@@ -62,12 +125,22 @@ class Action:
         ]
         for reaction in self.model.reactions:
             if self.model.value(reaction.rate) != 0:
-                move = _monomial(hatted, reaction.reactants) - _monomial(hatted, reaction.products)
+                before, after, partners = reaction.reactants, reaction.products, 1
+                if partner := reaction.partner:
+                    before, after = (
+                        [n - m for n, m in zip(side, partner.reactants, strict=True)]
+                        for side in (before, after)
+                    )
+                    partners = convolution(
+                        self.notation.symbol(f"V_{partner.via}", f"V_{{{tex_name(partner.via)}}}"),
+                        _monomial(hatted + fields, partner.reactants * 2),
+                    )
+                move = _monomial(hatted, before) - _monomial(hatted, after)
                 room = _monomial(
                     [*map(restriction, fillings)], [int(c > 0) for c in reaction.change]
                 )
-                rate = self._finite(reaction.rate) * _monomial(fields, reaction.reactants)
-                terms.append(rate * sp.factor_terms(move) * room)
+                rate = self._finite(reaction.rate) * _monomial(fields, before)
+                terms.append(rate * sp.factor_terms(move) * room * partners)
         return sp.Add(*terms)
 
     @cached_property
@@ -93,10 +166,19 @@ class Action:
     def action(self) -> Any:
         return self._kinetic(self.notation.hatted) + self.hamiltonian
 
+    def _shifted(self, term: Any) -> Any:
+        notation = self.notation
+        return term.xreplace(pairs(notation.hatted, (1 + field for field in notation.responses)))
+
     @cached_property
     def shifted_hamiltonian(self) -> Any:
-        shift = pairs(self.notation.hatted, (1 + field for field in self.notation.responses))
-        return self.hamiltonian.xreplace(shift)
+        """With any partners on the same site, which holds for uniform fields."""
+        return self._shifted(self.uniform.hamiltonian)
+
+    @cached_property
+    def shifted_action_in_space(self) -> Any:
+        """`shifted_action` with the kernels' convolutions, which holds for any fields."""
+        return self._kinetic(self.notation.responses) + self._shifted(self.hamiltonian)
 
     @cached_property
     def shifted_action(self) -> Any:
@@ -104,7 +186,13 @@ class Action:
         return self._kinetic(self.notation.responses) + self.shifted_hamiltonian
 
     def vertices(self, kind: Kind) -> dict[Legs, Any]:
-        """The non-zero derivatives of −H at φ̃ = 0, as functions of the fields."""
+        """The non-zero derivatives of −H at φ̃ = 0, as functions of the fields.
+
+        With kernels they depend on wave vectors, and `Waves` has them. Only the rate equations
+        of uniform densities and their Jacobian are given then.
+        """
+        if kind not in ((1, 0), (1, 1)):
+            self.require_local("the symbolic loop expansion")
         responses, fields = self.notation.responses, self.notation.fields
         return {
             (outgoing, incoming): vertex
@@ -125,6 +213,7 @@ class Action:
     @cached_property
     def langevin(self) -> Langevin | None:
         """None where the action is more than quadratic in the response fields."""
+        self.require_local("a Langevin equation with noise that is white in space")
         if sp.Poly(self.shifted_hamiltonian, *self.notation.responses).total_degree() > 2:
             return None
         noise = sp.zeros(len(self.model.species))

@@ -12,6 +12,8 @@ import numpy as np
 from scipy.linalg import expm
 
 from . import matrix_form
+from .cumulants import third_legs, third_source
+from .momenta import at_rest
 from .poles import density_shifts
 from .setting import Setting
 from .stationary import Stationary
@@ -19,7 +21,7 @@ from .stationary import Stationary
 
 def equal_time_covariance(state: Stationary, squares: np.ndarray) -> np.ndarray:
     """The normal-ordered C(k), over the ensemble of starts."""
-    spread = np.multiply.outer(squares == 0, matrix_form.spread_of_totals(state))
+    spread = np.multiply.outer(at_rest(squares), matrix_form.spread_of_totals(state))
     return matrix_form.covariance(state, squares) + spread
 
 
@@ -28,34 +30,34 @@ def correlation_correction(
 ) -> np.ndarray:
     """c₁ at multiples of `step`, where ⟨y(t) y(0)*⟩ ∝ exp(−rate t) + c₁(t) and c₁(0) = 0."""
     state, space = setting.state, setting.space
-    nodes, square, count = space.nodes(0, q), np.array([space.square(q)], float), len(left)
-    bend, right = state.vertices[1, 2], left.conj()
-    covariances = [
-        equal_time_covariance(state, line) for line in (nodes.first, nodes.second, square)
-    ]
+    nodes, square, count = space.nodes(0, q), np.array(space.line(q), float, ndmin=1), len(left)
+    lines, right = (nodes.first, nodes.second), left.conj()
+    covariances = [equal_time_covariance(state, line) for line in (*lines, square)]
     matrices = state.relaxation(nodes.first), state.relaxation(nodes.second)
 
     single = (covariances[2][0] + np.diag(state.densities)) @ right
-    pair = matrix_form.solve_pair(
-        state, *matrices, np.conj(rate), _third_source(state, covariances, right)
-    )
+    vertices = [state.vertex(*legs) for legs in third_legs(*lines, -square)]
+    source = third_source(vertices, covariances) @ right
+    pair = matrix_form.solve_pair(state, *matrices, np.conj(rate), source)
     # n = φ + φ̃ φ: the response field in Y contracts with either member of the pair.
     pair = pair + right[:, None] * covariances[1] + covariances[0] * right
 
     shifts = np.array([shift.value for shift in density_shifts(state, space)])
-    static = (
-        bend @ shifts
-        + np.einsum("ijab,z,zab->ij", state.vertices[1, 3], nodes.weights, covariances[0]) / 2
-    )
+    quartic = state.vertex((1, 3), square, square, nodes.first, -nodes.first)
+    static = state.vertex((1, 2), square, square, 0) @ shifts
+    static = static + np.einsum("...ijab,...ab->...ij", quartic, covariances[0]) / 2
+    bend = np.einsum("i,...iab->...ab", left, state.vertex((1, 2), square, *lines)) / 2
 
     # For each node, one linear system carries (δ, R, that node's estimate of c₁).
     generator = np.zeros((len(pair), *[count + count**2 + 1] * 2), complex)
     generator[:, :count, :count] = -state.relaxation(square)
-    generator[:, count:-1, :count] = matrix_form.pair_source(state, *covariances[:2]).reshape(
-        len(pair), -1, count
-    )
+    generator[:, count:-1, :count] = matrix_form.pair_source(
+        state, *covariances[:2], lines
+    ).reshape(len(pair), -1, count)
     generator[:, count:-1, count:-1] = -matrix_form.pair_matrix(*matrices)
-    generator[:, -1] = [*left @ static, *np.einsum("i,iab->ab", left, bend).ravel() / 2, -rate]
+    generator[:, -1, :count] = left @ static
+    generator[:, -1, count:-1] = bend.reshape(-1, count**2)
+    generator[:, -1, -1] = -rate
     propagator = expm(step * generator)
     vector = np.column_stack(
         [np.tile(single, (len(pair), 1)), pair.reshape(len(pair), -1), np.zeros(len(pair))]
@@ -65,20 +67,3 @@ def correlation_correction(
         vector = np.einsum("zij,zj->zi", propagator, vector)
         curve[lag] = nodes.weights @ vector[:, -1]
     return curve / (left @ single)
-
-
-def _third_source(
-    state: Stationary, covariances: list[np.ndarray], right: np.ndarray
-) -> np.ndarray:
-    """What feeds the cumulant ⟨φ(k) φ(q − k) φ(−q)⟩, with its last leg along `right`."""
-    first, second, third = covariances
-    bend, noise, outer = state.vertices[1, 2], state.vertices[2, 1], third[0] @ right
-    return (
-        state.vertices[3, 0] @ right
-        + noise @ outer
-        + np.einsum("cje,j,zed->zcd", noise, right, second)
-        + np.einsum("dje,j,zec->zcd", noise, right, first)
-        + np.einsum("cef,zed,f->zcd", bend, second, outer)
-        + np.einsum("def,zec,f->zcd", bend, first, outer)
-        + np.einsum("jef,j,zec,zfd->zcd", bend, right, first, second, optimize=True)
-    )

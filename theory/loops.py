@@ -33,16 +33,19 @@ def tadpoles(state: Stationary, squares: np.ndarray) -> np.ndarray:
     )
 
 
-def static_self_energy(state: Stationary, squares: np.ndarray) -> np.ndarray:
-    """The part of s + M(q) − Γ that depends on neither q nor s: [node, species, species]."""
+def static_self_energy(state: Stationary, squares: np.ndarray, q: Any = 0) -> np.ndarray:
+    """The part of s + M(q) − Γ that does not depend on s: [node, species, species].
+
+    It depends on the line q only through kernels.
+    """
     loops = _evaluate(
         state,
         [d for d in one_loop_diagrams(1, 1) if not any(d.carries_external)],
-        lambda first, *_: matrix_form.tadpole(state, first, (1, 3)),
+        lambda first, *_: matrix_form.tadpole(state, first, (1, 3), q),
         (squares, squares, 0),
     )
     shifts = state.shift(tadpoles(state, squares))
-    return loops + np.einsum("ijk,zk->zij", state.vertices[1, 2], shifts)
+    return loops + np.einsum("...ijk,...k->...ij", state.vertex((1, 2), q, q, 0), shifts)
 
 
 def dynamic_self_energy(
@@ -62,9 +65,12 @@ def _evaluate(
 ) -> np.ndarray:
     count = len(state.densities)
     parts, step = [], max(1, CHUNK // count**4)
-    columns = np.broadcast_arrays(*nodes)
+    columns = (*np.broadcast_arrays(*nodes[:2]), np.broadcast_to(nodes[2], len(nodes[0])))
     for begin in range(0, len(columns[0]), step):
         first, second, s = (column[begin : begin + step] for column in columns)
+        if not state.is_local:  # the generated diagrams have constant vertices
+            parts.append(fallback(first, second, s))
+            continue
         (near, usable), (far, also_usable) = _diagonalise(state, first), _diagonalise(state, second)
         good = usable & also_usable
         near, far = (Basis(*(array[good] for array in basis)) for basis in (near, far))

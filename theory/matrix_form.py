@@ -7,24 +7,25 @@ conserved. With F the drift, B the noise, commas for derivatives and M = M(k), M
     (s + M ⊗ 1 + 1 ⊗ M′) R_cdj = B_cd,j + F_c,ej C_ed(q − k) + F_d,ej C_ce(k)
 
 Arrays have the momentum node as their first axis. Only a finite lattice has a node at ε = 0.
+With kernels, a line is given by its wave vectors and each vertex depends on them.
 """
 
 from typing import Any
 
 import numpy as np
 
+from .momenta import at_rest
 from .stationary import Stationary
 
 
 def pair_matrix(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """M ⊗ 1 + 1 ⊗ M′, the relaxation of a pair."""
-    nodes, count, _ = first.shape
-    one = np.eye(count, dtype=int)
+    (nodes, m, _), n = first.shape, second.shape[1]
     pair = (
-        first[:, :, None, :, None] * one[:, None, :]
-        + one[:, None, :, None] * second[:, None, :, None, :]
+        first[:, :, None, :, None] * np.eye(n, dtype=int)[:, None, :]
+        + np.eye(m, dtype=int)[:, None, :, None] * second[:, None, :, None, :]
     )
-    return pair.reshape(nodes, count**2, count**2)
+    return pair.reshape(nodes, m * n, m * n)
 
 
 def solve_pair(
@@ -42,7 +43,7 @@ def _pin(state: Stationary, squares: np.ndarray) -> np.ndarray:
     At fixed totals they are known: P ⟨δn δn⟩ = 0, with P the projector on conserved directions.
     Adding that equation, times any rate, makes the system regular. This is the rate times P.
     """
-    return (squares == 0)[:, None, None] * state.conserved * state.fastest
+    return at_rest(squares)[:, None, None] * state.conserved * state.fastest
 
 
 def covariance(state: Stationary, squares: np.ndarray) -> np.ndarray:
@@ -50,7 +51,8 @@ def covariance(state: Stationary, squares: np.ndarray) -> np.ndarray:
     pin = _pin(state, squares)
     known = pin * state.densities
     matrix = state.relaxation(squares) + pin
-    return solve_pair(state, matrix, matrix, 0, state.vertices[2, 0] - known - known.mT)
+    noise = state.vertex((2, 0), squares, -squares)
+    return solve_pair(state, matrix, matrix, 0, noise - known - known.mT)
 
 
 def spread_of_totals(state: Stationary) -> np.ndarray:
@@ -59,19 +61,25 @@ def spread_of_totals(state: Stationary) -> np.ndarray:
     return poisson * (state.conserved * state.start) @ state.conserved.T
 
 
-def pair_source(state: Stationary, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """The right side of the equation for R, from C(k) and C(q − k)."""
-    bend = state.vertices[1, 2]
+def pair_source(
+    state: Stationary, first: np.ndarray, second: np.ndarray, lines: Any = (0, 0)
+) -> np.ndarray:
+    """The right side of the equation for R, from C(k) and C(q − k) on their two `lines`."""
+    k, p = lines
     return (
-        state.vertices[2, 1]
-        + np.einsum("cej,zed->zcdj", bend, second)
-        + np.einsum("dej,zce->zcdj", bend, first)
+        state.vertex((2, 1), k, p, k + p)
+        + np.einsum("...cej,...ed->...cdj", state.vertex((1, 2), k, -p, k + p), second)
+        + np.einsum("...dej,...ce->...cdj", state.vertex((1, 2), p, -k, k + p), first)
     )
 
 
-def tadpole(state: Stationary, squares: np.ndarray, kind: tuple[int, int]) -> np.ndarray:
-    """½ F,ab C_ab for the vertex (1, 2), and ½ F,jab C_ab for (1, 3)."""
-    return np.einsum("...ab,zab->z...", state.vertices[kind], covariance(state, squares)) / 2
+def tadpole(
+    state: Stationary, squares: np.ndarray, kind: tuple[int, int], q: Any = 0
+) -> np.ndarray:
+    """½ F,ab C_ab for the vertex (1, 2), and ½ F,jab C_ab for (1, 3) on the line q."""
+    vertex = state.vertex(kind, *[q] * (kind[1] - 1), squares, -squares)
+    legs = "ij"[: kind[1] - 1]
+    return np.einsum(f"...{legs}ab,...ab->...{legs}", vertex, covariance(state, squares)) / 2
 
 
 def bubble(state: Stationary, first: np.ndarray, second: np.ndarray, s: Any) -> np.ndarray:
@@ -81,11 +89,10 @@ def bubble(state: Stationary, first: np.ndarray, second: np.ndarray, s: Any) -> 
     known = known + np.einsum("zdc,cj->zcdj", pins[1], state.identity)
     # The diagrams put all the covariance on the line k. That is the same in the sum over k,
     # and is copied here, except where what is known about R needs the true source.
-    share = 1 * (((first == 0) | (second == 0)) & state.conserved.any())[:, None, None]
+    pinned = (at_rest(first) | at_rest(second)) & state.conserved.any()
+    share = 1 * (pinned | (not state.is_local))[:, None, None]
     covariances = (2 - share) * covariance(state, first), share * covariance(state, second)
-    source = pair_source(state, *covariances) - known
+    source = pair_source(state, *covariances, (first, second)) - known
     matrices = state.relaxation(first) + pins[0], state.relaxation(second) + pins[1]
-    return (
-        np.einsum("iab,zabj->zij", state.vertices[1, 2], solve_pair(state, *matrices, s, source))
-        / 2
-    )
+    bend = state.vertex((1, 2), first + second, first, second)
+    return np.einsum("...iab,...abj->...ij", bend, solve_pair(state, *matrices, s, source)) / 2

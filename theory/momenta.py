@@ -30,12 +30,25 @@ class Scales(NamedTuple):
 
 
 class Nodes(NamedTuple):
-    """ε of the loop momentum, and of the two lines that share the external momentum."""
+    """ε of the loop momentum, and of the two lines that share the external momentum.
+
+    Where ε does not fix the vertices, as with kernels, the two lines have wave vectors instead.
+    """
 
     weights: np.ndarray
     loop: np.ndarray
     first: np.ndarray
     second: np.ndarray
+
+    @property
+    def line(self) -> np.ndarray:
+        """The line of a loop that no external momentum enters."""
+        return self.first if self.first.ndim > 1 else self.loop
+
+
+def at_rest(line: np.ndarray) -> np.ndarray:
+    """Where a line, given by ε or by wave vectors, has k = 0."""
+    return (line == 0).reshape(len(line), -1).all(axis=1)
 
 
 class Path(NamedTuple):
@@ -67,6 +80,10 @@ class Space:
 
     def square(self, q: Sequence[Any]) -> Any:
         return sum(4 * self.numbers.sin(component / 2) ** 2 for component in q)
+
+    def line(self, q: Sequence[Any]) -> Any:
+        """The external line, in the same terms as the lines of `nodes`."""
+        return self.square(q)
 
     def measure(self, level: int, dim: Any) -> Measure:
         raise NotImplementedError

@@ -30,7 +30,7 @@ def density_shifts(state: Stationary, space: Space) -> list[Outcome]:
     @cache
     def terms(level: int) -> tuple[np.ndarray, np.ndarray]:
         nodes = space.nodes(level)
-        sources = loops.tadpoles(state, nodes.loop)
+        sources = loops.tadpoles(state, nodes.line)
         spread = np.einsum("iab,ab->i", state.vertices[1, 2], matrix_form.spread_of_totals(state))
         sources = sources + np.multiply.outer(nodes.loop == 0, spread / 2)
         return nodes.loop, nodes.weights[:, None] * state.shift(sources)
@@ -44,7 +44,7 @@ def density_shifts(state: Stationary, space: Space) -> list[Outcome]:
 def poles(state: Stationary, space: Space, q: Sequence[Any] = ()) -> list[Pole]:
     """One pole for each species, slowest first."""
     found = []
-    for mode in state.eigenspaces(space.square(q)):
+    for mode in state.eigenspaces(space.line(q)):
         block = _shift(state, space, mode, q)
         left, right = _adapted(state, mode, block.value)
         for row, column in zip(left, right.T, strict=True):
@@ -57,7 +57,7 @@ def poles(state: Stationary, space: Space, q: Sequence[Any] = ()) -> list[Pole]:
 
 def _adapted(state: Stationary, mode: Eigenspace, shift: Any) -> tuple[np.ndarray, np.ndarray]:
     """Within a degenerate mode, the basis that the loop picks or, failing that, diffusion."""
-    for block in (shift, (mode.left * state.diffusion) @ mode.right):
+    for block in (shift, mode.left @ state.spreading @ mode.right):
         if block is not None and not mode.defective:
             rates, vectors = state.numbers.eig(block)
             if abs(rates - rates[0]).max() > 1e-8 * abs(rates).max():
@@ -76,7 +76,7 @@ def _shift(state: Stationary, space: Space, mode: Eigenspace, q: Sequence[Any]) 
     def terms(level: int) -> tuple[np.ndarray, np.ndarray]:
         nodes = space.nodes(level, q)
         energy, slope = _on_shell(state, space, nodes.first, nodes.second, -mode.rate)
-        energy = energy + loops.static_self_energy(state, nodes.loop)
+        energy = energy + loops.static_self_energy(state, nodes.line, space.line(q))
         if slope is not None:
             strength = abs(mode.left @ np.tensordot(nodes.weights, slope, 1) @ mode.right).max()
             problems.append(_crowding(state, nodes, mode.rate, strength))
@@ -124,9 +124,10 @@ def _on_shell(
 
 def bare_slope(state: Stationary, pole: Pole) -> Any:
     """∂ rate / ∂q² at q = 0 in mean field, or None where the rate has a branch point."""
-    if pole.space.defective and (state.diffusion != state.diffusion[0]).any():
+    spreading = state.spreading
+    if pole.space.defective and (spreading != spreading[0, 0] * state.identity).any():
         return None
-    return (pole.left * state.diffusion) @ pole.right
+    return pole.left @ spreading @ pole.right
 
 
 def slope_shift(state: Stationary, space: Space, pole: Pole) -> Outcome:
@@ -135,6 +136,8 @@ def slope_shift(state: Stationary, space: Space, pole: Pole) -> Outcome:
         return Outcome(0)
     if pole.shift.value is None:
         return Outcome(None)
+    if not state.is_local:
+        return _slope_shift_with_kernels(state, space, pole)
     numbers, slope = state.numbers, bare_slope(state, pole)
     inside = pole.space.right @ pole.space.left
     gaps = state.relaxation(0) - pole.rate * state.identity + state.fastest * inside
@@ -167,4 +170,32 @@ def slope_shift(state: Stationary, space: Space, pole: Pole) -> Outcome:
         return Outcome(
             None, "is not defined: at small q the mode is degenerate with a pair of others"
         )
+    return outcome
+
+
+def _slope_shift_with_kernels(state: Stationary, space: Space, pole: Pole) -> Outcome:
+    """From the whole shift at small wave numbers along one axis."""
+    if len(state.laws) or pole.space.size > 1:
+        return Outcome(None, "is not worked out for kernels with conserved or degenerate modes")
+    errors, size = [], abs(state.spreading).max() or 1
+
+    def terms(level: int) -> tuple[np.ndarray, np.ndarray]:
+        @cache
+        def shift(q: float) -> complex:
+            nodes, line = space.nodes(level, [q]), space.line([q])
+            rates, right = np.linalg.eig(state.relaxation(line)[0])
+            mode = abs(rates - pole.rate).argmin()
+            energy = _on_shell(state, space, nodes.first, nodes.second, -rates[mode])[0]
+            energy = energy + loops.static_self_energy(state, nodes.line, line)
+            total = np.tensordot(nodes.weights, energy, 1)
+            return -np.linalg.solve(right, total @ right)[mode, mode]
+
+        reach = np.array([min(space.scales.low, 1) ** 0.5])
+        value, error = curvature(lambda q: np.array([shift(abs(q[0]))]), reach, state.numbers)
+        errors.append(error[0] / (abs(value[0]) + 1e-4 * size))
+        return reach**2, value.real
+
+    outcome = integrate(space, terms, size)
+    if outcome.value is not None and not errors[-1] < USABLE:
+        return Outcome(None, "is not defined: the mode's rate is not smooth at small q")
     return outcome

@@ -11,6 +11,7 @@ from ..model.display import html_table
 from .convergence import Outcome
 from .poles import Pole, bare_slope, density_shifts, poles, slope_shift
 from .setting import Setting, settle
+from .two_loop import second_order_shifts
 
 LARGE = 0.2  # a relative correction beyond this is flagged
 
@@ -21,6 +22,13 @@ class Value:
 
     mean_field: Any
     one_loop: Any
+
+
+@dataclass(frozen=True)
+class Density(Value):
+    """`two_loop` adds the second order. It is given on one site and on rings, without `digits`."""
+
+    two_loop: float | None = None
 
 
 @dataclass(frozen=True)
@@ -38,7 +46,7 @@ class Prediction:
     model: str
     space: str
     q: tuple[float, ...]
-    densities: dict[str, Value]
+    densities: dict[str, Density]
     modes: list[Mode]
     warnings: list[str]
 
@@ -53,9 +61,15 @@ class Prediction:
             rows += [(n + label, getattr(mode, n)) for n in ("damping", "frequency", "diffusivity")]
         return rows
 
+    def table(self) -> tuple[list[str], list[list[Any]]]:
+        """A header and its rows. There is a column for two loops where the densities have it."""
+        width = 3 + any(density.two_loop is not None for density in self.densities.values())
+        rows = [[n, v.mean_field, v.one_loop, getattr(v, "two_loop", "")] for n, v in self.rows()]
+        header = ["quantity", "mean field", "one loop", "two loops"]
+        return header[:width], [row[:width] for row in rows]
+
     def _repr_html_(self) -> str:
-        rows = [(name, value.mean_field, value.one_loop) for name, value in self.rows()]
-        return html_table(("", "mean field", "one loop"), rows, self.warnings)
+        return html_table(*self.table(), self.warnings)
 
 
 def _plain(value: Any) -> Any:
@@ -99,12 +113,15 @@ def prediction(setting: Setting, q: Sequence[Any] = ()) -> Prediction:
             )
         return bare + shift.value
 
-    densities = {
-        name: Value(real(bare), real(corrected(f"the density of {name}", bare, shift, bare)))
-        for name, bare, shift in zip(
-            state.model.species, state.densities, density_shifts(state, space), strict=True
-        )
-    }
+    densities, second = {}, second_order_shifts(state, space)
+    for i, shift in enumerate(density_shifts(state, space)):
+        name, bare = state.model.species[i], state.densities[i]
+        one_loop = real(corrected(f"the density of {name}", bare, shift, bare))
+        known = one_loop is not None and second.value is not None
+        two_loop = real(one_loop + second.value[i]) if known else None
+        densities[name] = Density(real(bare), one_loop, two_loop)
+    if second.problem:
+        warnings.append(f"the two-loop density {second.problem}")
     at_zero = poles(state, space)
     at_q = poles(state, space, q) if any(q) else at_zero
     origins = _origins(setting, at_zero, at_q, q) if any(q) else at_zero

@@ -14,11 +14,13 @@ import sympy as sp
 from ..model import Model, Refusal
 from ..model.errors import within
 from ..model.expression import exact
+from ..model.kernels import kernels_in_use
 from ..model.lattice import whole_number
 from .action import Action
 from .arithmetic import Double, Precise
 from .fixed_points import Flow
 from .momenta import MAX_NODES, Continuum, FiniteLattice, InfiniteLattice, Scales, Space
+from .non_local import FiniteGrid, InfiniteGrid, NonLocal
 from .stationary import Stationary
 
 MAX_DIM = 12
@@ -85,6 +87,8 @@ def settle(
         raise Refusal("the continuum has no size; give one of the two")
     if cutoff is not None and not continuum:
         raise Refusal("a cutoff belongs to the continuum; a lattice is its own cutoff")
+    if kernels_in_use(model) and (continuum or digits is not None):
+        raise Refusal("non-local reactions are covered on lattices only, in double precision")
     finite = not continuum and size != math.inf
     if finite:
         model = model.updated(size=size)
@@ -95,7 +99,8 @@ def settle(
         state = stationary_state(model, numbers, finite)
         common = dim, _scales(state), numbers
         if finite:
-            space, name = FiniteLattice(*common, model.lattice.size), str(model.lattice)
+            kind = FiniteLattice if state.is_local else FiniteGrid
+            space, name = kind(*common, model.lattice.size), str(model.lattice)
         elif continuum:
             top = (
                 None
@@ -104,7 +109,12 @@ def settle(
             )
             space, name = Continuum(*common, top), f"continuum, d = {dim}"
         else:
-            space, name = InfiniteLattice(*common), f"infinite lattice, d = {dim}"
+            name = f"infinite lattice, d = {dim}"
+            space = (
+                InfiniteGrid(*common, state.waves.size)
+                if isinstance(state, NonLocal)
+                else InfiniteLattice(*common)
+            )
         setting = Setting(state, space, name)
         _require_stationary(setting)
         yield setting
@@ -129,7 +139,9 @@ def stationary_state(model: Model, numbers: Double, finite: bool = False) -> Sta
             f"the fixed point {flow.describe(point.densities)} is unstable "
             f"(growth rate {np.real(point.eigenvalues).max():.3g}), so there is no stationary state"
         )
-    return Stationary(action, flow, point, numbers)
+    if action.kernels and not (finite and model.lattice.size == 1):
+        return NonLocal(action, flow, point, finite)
+    return Stationary(action.uniform, flow, point, numbers)
 
 
 def _scales(state: Stationary) -> Scales:
@@ -137,7 +149,7 @@ def _scales(state: Stationary) -> Scales:
     gaps = [a + b - c for a, b, c in product(rates, repeat=3)]
     sizes = abs(np.array([*np.real(rates), *rates, *gaps, complex(state.fastest)]))
     sizes = sizes[sizes > 1e-11 * sizes.max()]
-    hops = [float(rate) for rate in state.diffusion if rate] or [1.0]
+    hops = [abs(float(rate)) for rate in state.spreading.ravel() if rate] or [1.0]
     massless = bool(len(state.laws)) or state.point.stability == "neutral"
     return Scales(sizes.min() / max(hops), sizes.max() / min(hops), massless)
 
@@ -152,6 +164,8 @@ def _require_stationary(setting: Setting) -> None:
     if setting.well_mixed:
         return
     moving = state.laws[:, state.diffusion != 0]
+    if not state.is_local and space.scales.massless and not isinstance(space, FiniteLattice):
+        raise Refusal("kernels together with an undamped or conserved mode need a finite lattice")
     if len(moving) and (not moving.size or np.linalg.matrix_rank(moving) < len(moving)):
         raise Refusal(
             "a conserved total does not diffuse, so each site keeps its own and has its own "
@@ -160,7 +174,10 @@ def _require_stationary(setting: Setting) -> None:
     squares = space.measure(0, space.dim).squares.astype(float)
     if not isinstance(space, FiniteLattice):
         squares = np.geomspace(squares.min(), squares.max(), 4000)
-    matrices = state.relaxation(squares).astype(complex)
+    line = squares
+    if not state.is_local:
+        _, squares, line, _ = space.nodes(0)
+    matrices = state.relaxation(line).astype(complex)
     growth = -np.linalg.eigvals(matrices).real.min(axis=1)
     excess = growth - 1e-11 * abs(matrices).max(axis=(1, 2))
     if excess.max() > 0:

@@ -23,6 +23,11 @@ def _subscripted(letter: str, subscript: str) -> Label:
 
 def hamiltonian(theory: "Theory") -> Items:
     yield "Normal ordered; a hat marks a creation operator. One site, then the bond from i to j."
+    if theory.kernels:
+        yield (
+            "A non-local reaction finds its partners through a convolution: the sum over the sites "
+            "y of V(x − y) times the fields at y. Each kernel V is even and sums to 1."
+        )
     yield Equation(_subscripted("H", "site"), theory.hamiltonian)
     yield Equation(_subscripted("H", "bond"), theory.hopping)
 
@@ -34,7 +39,7 @@ def action(theory: "Theory") -> Items:
 
 def shifted_action(theory: "Theory") -> Items:
     yield "Each hatted field is 1 plus a response field."
-    yield Equation(Label("S", "S"), theory.shifted_action)
+    yield Equation(Label("S", "S"), theory.shifted_action_in_space)
 
 
 def langevin(theory: "Theory") -> Items:
@@ -52,6 +57,8 @@ def langevin(theory: "Theory") -> Items:
 
 
 def rate_equations(theory: "Theory") -> Items:
+    if theory.kernels:
+        yield "For uniform densities, where each kernel sums to 1."
     for field, rate in zip(theory.notation.fields, theory.rate_equations, strict=True):
         yield Equation(dt(field), rate)
     for law in theory.model.conservation_laws():
@@ -62,6 +69,8 @@ def rate_equations(theory: "Theory") -> Items:
 
 def fixed_points(theory: "Theory") -> Items:
     yield "The isolated ones with no negative density that a numerical search finds."
+    if theory.kernels:
+        yield "Stability is against uniform changes; `predict` tests the other wave vectors."
     for point, closed in theory.fixed_points:
         rates = ", ".join(
             f"{z.real + 0:.6g}" + (f"{z.imag:+.6g}i" if z.imag else "") for z in point.eigenvalues
@@ -185,18 +194,27 @@ def vertex_function(theory: "Theory") -> Items:
     yield Equation(label, theory.vertex_functions.two_point)
 
 
+def _local(write: Callable[["Theory"], Items], instead: str) -> Callable[["Theory"], Items]:
+    """A stage whose formulas hold for local reactions only."""
+    note = f"With non-local reactions the vertices depend on wave vectors. {instead}"
+    return lambda theory: iter([note]) if theory.kernels else write(theory)
+
+
+_QUADRATIC = "The quadratic action below has the relaxation and the noise of each wave vector."
+_NUMERICAL = "This stage is not written out; `predict` sums the loops numerically."
+
 STAGES: dict[str, tuple[str, Callable[["Theory"], Items]]] = {
     "hamiltonian": ("Hamiltonian", hamiltonian),
     "action": ("Action", action),
     "shifted-action": ("Shifted action", shifted_action),
-    "langevin": ("Langevin equations", langevin),
+    "langevin": ("Langevin equations", _local(langevin, _QUADRATIC)),
     "rate-equations": ("Rate equations", rate_equations),
     "fixed-points": ("Fixed points", fixed_points),
-    "expansion": ("Expansion about the fixed point", expansion),
-    "modes": ("Modes and propagators", modes),
-    "vertices": ("Sources and vertices", vertices),
-    "diagrams": ("One-loop diagrams", diagrams),
-    "frequency-integrals": ("Frequency integrals", frequency_integrals),
-    "counter-terms": ("Counter-terms", counter_terms),
-    "vertex-function": ("Two-point vertex function", vertex_function),
+    "expansion": ("Expansion about the fixed point", _local(expansion, _QUADRATIC)),
+    "modes": ("Modes and propagators", _local(modes, _QUADRATIC)),
+    "vertices": ("Sources and vertices", _local(vertices, _NUMERICAL)),
+    "diagrams": ("One-loop diagrams", _local(diagrams, _NUMERICAL)),
+    "frequency-integrals": ("Frequency integrals", _local(frequency_integrals, _NUMERICAL)),
+    "counter-terms": ("Counter-terms", _local(counter_terms, _NUMERICAL)),
+    "vertex-function": ("Two-point vertex function", _local(vertex_function, _NUMERICAL)),
 }

@@ -40,8 +40,12 @@ class Stationary:
     ones. Everything that leaves this class is in the arithmetic `numbers`.
     """
 
+    is_local = True
+
     def __init__(self, action: Action, flow: Flow, point: FixedPoint, numbers: Double) -> None:
+        action.require_local("the expansion with constant vertices")
         model = self.model = action.model
+        self.action = action
         self.numbers, self.point, self.settling_time = numbers, point, flow.settling_time
         self._digits = max(60, mp.mp.dps)
         with mp.workdps(self._digits):
@@ -72,6 +76,15 @@ class Stationary:
         """Without these vertices no loop can close, and mean field is exact."""
         return not (self.vertices[1, 2].any() or self.vertices[1, 3].any())
 
+    @property
+    def spreading(self) -> np.ndarray:
+        """∂M/∂ε at ε = 0."""
+        return self.identity * self.diffusion
+
+    def vertex(self, kind: Kind, *lines: Any) -> np.ndarray:
+        """A vertex between these lines, response legs first. A local one depends on none."""
+        return self.vertices[kind]
+
     def relaxation(self, square: Any) -> np.ndarray:
         """M(ε), with the axes of ε in front."""
         return np.multiply.outer(square, self.identity * self.diffusion) - self.vertices[1, 1]
@@ -86,7 +99,7 @@ class Stationary:
     def eigenspaces(self, square: Any) -> list[Eigenspace]:
         """The modes of M(ε), slowest first, both members of a conjugate pair included."""
         with mp.workdps(self._digits):
-            matrix = self._mass + np.diag(self._diffusion) * mp.mpmathify(square)
+            matrix = self._precise_relaxation(square)
             rates, _ = Precise.current().eig(matrix)
             tiny = mp.mpf("1e-14") * abs(matrix).max()
             groups: list[list[Any]] = []
@@ -96,6 +109,9 @@ class Stationary:
             means = [(mp.chop(mp.fsum(g) / len(g), tiny * 1e-10), len(g)) for g in groups]
             spaces = [self._eigenspace(matrix, rate, size, tiny) for rate, size in means]
         return sorted(spaces, key=lambda space: (float(space.rate.real), -float(space.rate.imag)))
+
+    def _precise_relaxation(self, square: Any) -> np.ndarray:
+        return self._mass + np.diag(self._diffusion) * mp.mpmathify(square)
 
     def _eigenspace(self, matrix: np.ndarray, rate: Any, size: int, tiny: Any) -> Eigenspace:
         precise = Precise.current()
