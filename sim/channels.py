@@ -44,6 +44,7 @@ class Tables(NamedTuple):
     kind: np.ndarray
     capped: np.ndarray  # [species], whether its occupation enters a bound
     directions: int
+    equal_hops: bool
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,9 @@ class Structure:
             for name in ("starter", "kind")
         )
         others = here + there - (starter[:, None] == np.arange(self.species))
-        return Tables(here, there, starter, kind, others.any(axis=0), self.directions)
+        return Tables(
+            here, there, starter, kind, others.any(axis=0), self.directions, self.equal_hops
+        )
 
 
 def _channel(reaction: Reaction, spatial: bool) -> Channel:

@@ -62,15 +62,20 @@ def _cache_for(function: Callable) -> Any:
 def compiled(function: Callable) -> Any:
     """Cached, and free of the GIL. It cannot allocate, which spares it reference counting."""
     njit: Any = numba.njit
-    dispatcher = njit(nogil=True, _nrt=False, **_options)(function)
+    dispatcher = njit(nogil=True, _nrt=False, no_cfunc_wrapper=True, **_options)(function)
     dispatcher._cache = _cache_for(function)
     return dispatcher
 
 
-def helper(function: Callable) -> Any:
-    """A small function for compiled code to call; LLVM inlines it."""
+def internal(function: Callable, inline: bool = False) -> Any:
+    """For compiled code to call. Without wrappers for Python and C it compiles sooner."""
     njit: Any = numba.njit
-    return njit(_nrt=False, forceinline=True, no_cpython_wrapper=True, **_options)(function)
+    bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": inline}
+    return njit(_nrt=False, **bare, **_options)(function)
+
+
+def helper(function: Callable) -> Any:
+    return internal(function, inline=True)
 
 
 def generated(source: str) -> ModuleType:

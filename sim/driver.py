@@ -12,8 +12,8 @@ import numpy as np
 
 from . import layout as at
 from .channels import Tables
-from .compiler import call, compiled, helper
-from .layout import BLOCK, CONVERT, GENERAL, NO_CAP, RESIZE, Machine
+from .compiler import call, compiled, internal
+from .layout import BLOCK, CAPS, CONVERT, GENERAL, NO_CAP, RATES, RESIZE, Machine
 from .random import U, fraction, gamma, word
 
 STRIDE = 8 * BLOCK  # of the random counter: attempts, three spare numbers each, then the times
@@ -29,96 +29,90 @@ class Samples(NamedTuple):
     snapshots: np.ndarray  # [time, species, site], with no sites unless they are wanted
 
 
-@compiled
-def record(m: Machine, out: Samples) -> int:
+@internal
+def _record(ints: np.ndarray, n: np.ndarray, out: Samples) -> int:
     """Take the next sample, and return about how many attempts that was worth."""
-    index, sites, size = m.ints[at.SAMPLE], m.ints[at.SITES], m.ints[at.SIZE]
-    width, last = len(m.n) // sites, out.phases.shape[1] - 1
+    index, sites, size = ints[at.SAMPLE], ints[at.SITES], ints[at.SIZE]
+    width, last = len(ints) - CAPS, out.phases.shape[1] - 1
     for s in range(out.counts.shape[1]):
-        n, total = m.n[s::width], 0
+        total = 0
         for site in range(sites):
-            total += n[site]
+            total += n[U(site * width + s)]
         out.counts[index, s] = total
         for site in range(out.snapshots.shape[2]):
-            out.snapshots[index, s, site] = n[site]
+            out.snapshots[index, s, site] = n[site * width + s]
         for mode in range(len(out.phases)):
             amplitude = 0j
             for row in range(sites // size):
                 real = imaginary = 0.0
                 for x in range(size):
-                    real += n[row * size + x] * out.phases[mode, last, x].real
-                    imaginary += n[row * size + x] * out.phases[mode, last, x].imag
+                    count, phase = n[U((row * size + x) * width + s)], out.phases[mode, last, x]
+                    real, imaginary = real + count * phase.real, imaginary + count * phase.imag
                 part, rest = complex(real, imaginary), row
                 for axis in range(last - 1, -1, -1):
                     part, rest = part * out.phases[mode, axis, rest % size], rest // size
                 amplitude += part
             out.modes[index, mode, s] = amplitude
-    m.ints[at.SAMPLE] += 1
-    return 50 + len(m.n) * (1 + len(out.phases)) // 4
+    ints[at.SAMPLE] += 1
+    return 50 + len(n) * (1 + len(out.phases)) // 4
 
 
-@helper
-def _propensity(rate: float, counts: Any, n: Any, first: int, picked: int) -> float:
-    """Per particle of the species `picked`, unless that is −1."""
-    for s in range(len(counts)):
-        for k in range(s == picked, counts[s]):
+@internal
+def _propensity(rate: float, counts: Any, r: int, n: Any, first: int, picked: int) -> float:
+    """Of reaction r, per particle of the species `picked` unless that is −1."""
+    for s in range(counts.shape[1]):
+        for k in range(s == picked, counts[r, s]):
             rate *= max(n[first + s] - k, 0)
     return rate
 
 
 @compiled
-def set_bounds(m: Machine, tables: Tables, rescan: bool) -> float:
+def set_bounds(ints: Any, reals: Any, n: Any, tables: Tables, rescan: bool) -> float:
     """Fit the caps to the fullest sites and the bands to the caps; return a slot's rate."""
-    species, width = len(tables.capped), len(m.caps)
+    species, width, caps = len(tables.capped), len(ints) - CAPS, np.int64(CAPS)
     for s in range(species * rescan):
         fullest = 0
-        for cell in range(s, len(m.n) * tables.capped[s], width):
-            fullest = max(fullest, m.n[U(cell)])
-        m.caps[s] = fullest + 1 + fullest // 64 if tables.capped[s] else NO_CAP
-    m.reals[at.HOP_BAND :] = 0
+        for site in range(ints[at.SITES] * tables.capped[s]):
+            fullest = max(fullest, n[U(site * width + s)])
+        ints[CAPS + s] = fullest + 1 + fullest // 64 if tables.capped[s] else NO_CAP
+        ints[at.RESCAN] = 8 * len(n) + 64 * BLOCK
+    hop = convert = resize = general = sources = 0.0
     for s in range(-1, species):
-        convert = resize = general = 0.0
+        converts = resizes = others = 0.0
         for r in range(len(tables.kind)):
             if tables.starter[r] == s:
-                bound = _propensity(m.rates[species + r], tables.here[r], m.caps, 0, s)
-                bound = _propensity(bound, tables.there[r], m.caps, 0, -1)
-                convert += bound * (tables.kind[r] == CONVERT)
-                resize += bound * (tables.kind[r] == RESIZE)
-                general += bound * (tables.kind[r] == GENERAL)
+                bound = _propensity(reals[RATES + species + r], tables.here, r, ints, caps, s)
+                bound = _propensity(bound, tables.there, r, ints, caps, np.int64(-1))
+                converts += bound * (tables.kind[r] == CONVERT)
+                resizes += bound * (tables.kind[r] == RESIZE)
+                others += bound * (tables.kind[r] == GENERAL)
         if s < 0:
-            m.reals[at.SOURCE_RATE] = general * m.ints[at.SITES]
+            sources = others * ints[at.SITES]
         else:
-            for band, bound in enumerate((m.rates[s], convert, resize, general)):
-                m.reals[at.HOP_BAND + band] = max(m.reals[at.HOP_BAND + band], bound)
-    rate = _slot_rate(m.reals)
-    if m.reals[at.SOURCE_RATE] > 0:  # sources fire from whole slots, so a band is padded to fit
-        m.reals[at.GENERAL_BAND] += max(0.0, m.reals[at.SOURCE_RATE] / 2**30 - rate)
-        rate = _slot_rate(m.reals)
-        m.ints[at.SOURCES] = int(np.ceil(m.reals[at.SOURCE_RATE] / rate))
-        m.reals[at.SOURCE_RATE] = m.ints[at.SOURCES] * rate
-    else:
-        m.ints[at.SOURCES] = 0
+            hop, convert = max(hop, reals[RATES + s]), max(convert, converts)
+            resize, general = max(resize, resizes), max(general, others)
+    # Sources fire from whole slots, of which there must not be too many.
+    rate = max(hop + convert + resize + general, sources / 2**30)
+    ints[at.SOURCES] = int(np.ceil(sources / rate)) if sources > 0 else 0
+    reals[at.HOP_TOP], reals[at.CONVERT_TOP] = hop, hop + convert
+    reals[at.RESIZE_TOP], reals[at.SLOT_RATE] = hop + convert + resize, rate
     return rate
-
-
-@helper
-def _slot_rate(reals: np.ndarray) -> float:
-    return (
-        reals[at.HOP_BAND] + reals[at.CONVERT_BAND] + reals[at.RESIZE_BAND] + reals[at.GENERAL_BAND]
-    )
 
 
 @compiled
 def plant(m: Machine, tables: Tables) -> float:
     """The total rate of local events; and the tree of site rates, if there is room for one."""
-    sites, species, width, total = m.ints[at.SITES], len(tables.capped), len(m.caps), 0.0
+    sites, species, width = m.ints[at.SITES], len(tables.capped), len(m.ints) - CAPS
     stride = 1 if len(m.tree) else (sites // 2048) | 1  # a sample is enough to choose the kernel
+    total, nobody = 0.0, np.int64(-1)
     for site in range(0, sites, stride):
         rate = 0.0
         for s in range(species):
-            rate += m.rates[s] * m.n[site * width + s]
+            rate += m.reals[RATES + s] * m.n[site * width + s]
         for r in range(len(tables.kind)):
-            rate += _propensity(m.rates[species + r], tables.here[r], m.n, site * width, -1)
+            rate += _propensity(
+                m.reals[RATES + species + r], tables.here, r, m.n, site * width, nobody
+            )
         total += rate * stride
         if len(m.tree):
             m.tree[sites + site] = rate
@@ -137,32 +131,32 @@ def fill_list(m: Machine) -> None:
     m.ints[at.LENGTH] = length
 
 
-@helper
-def _decode(m: Machine, key: tuple[int, int], directions: int) -> None:
+@internal
+def _decode(ints: Any, reals: Any, directions: int, equal_hops: bool) -> None:
     """One word gives an attempt its slot (the high part of a product) and its channel (the low)."""
-    count, counter = U(m.ints[at.SLOTS] + m.ints[at.SOURCES]) & U(0xFFFFFFFF), m.ints[at.COUNTER]
-    hop, rate = m.reals[at.HOP_BAND], _slot_rate(m.reals)
-    convert = hop + m.reals[at.CONVERT_BAND]
-    resize, per_hop = convert + m.reals[at.RESIZE_BAND], directions / hop if hop > 0 else 0.0
-    slots, kinds, variates = m.slots, m.kinds, m.variates
+    key, counter = (ints[at.KEY0], ints[at.KEY1]), ints[at.COUNTER]
+    count = U(ints[at.SLOTS] + ints[at.SOURCES]) & U(0xFFFFFFFF)
+    hop, convert, resize = reals[at.HOP_TOP], reals[at.CONVERT_TOP], reals[at.RESIZE_TOP]
+    rate, per_hop = reals[at.SLOT_RATE], directions / hop if hop > 0 else 0.0
     for j in range(BLOCK):
         bits = word(key, counter + j)
-        slots[j] = ((bits >> U(32)) * count + ((bits & U(0xFFFFFFFF)) * count >> U(32))) >> U(32)
+        slot = ((bits >> U(32)) * count + ((bits & U(0xFFFFFFFF)) * count >> U(32))) >> U(32)
         u = fraction(bits * count) * rate
-        direction = min(np.floor(u * per_hop), directions - 1.0)
-        kinds[j] = np.int32(
-            direction if u < hop else float(CONVERT + (u >= convert) + (u >= resize))
-        )
+        direction = min(np.int64(min(u, hop) * per_hop), directions - 1)
+        kind = direction if u < hop else CONVERT + (u >= convert) + (u >= resize)
+        ints[at.ATTEMPTS + j] = np.int64(slot) | kind << 32
         start = hop if u < convert else convert if u < resize else resize
-        variates[j] = min((u * per_hop - direction - 1) * hop, -1e-300) if u < hop else u - start
+        # What is left of u thins the hops of slower species; it must never look like a reaction.
+        thinning = np.inf if equal_hops else min((u * per_hop - direction - 1) * hop, -1e-300)
+        reals[at.VARIATES + j] = thinning if u < hop else u - start
 
 
-@compiled
-def _bisect(m: Machine, time: float, attempts: int) -> tuple[int, float]:
-    """The most attempts, up to `attempts`, that the open block makes before `time`, and the
-    time of the last of them. Given the times of two attempts, the one midway is beta-distributed."""
-    key, counter = (m.ints[at.KEY0], m.ints[at.KEY1]), m.ints[at.COUNTER] + TIMES
-    low, early, late, half = 0, m.reals[at.TIME], m.reals[at.TIME] + m.reals[at.SPAN], BLOCK // 2
+@internal
+def _bisect(ints: Any, reals: Any, time: float, attempts: int) -> tuple[int, float]:
+    """The most attempts, up to `attempts`, that the open block makes before `time`, and the time
+    of the last of them. Given the times of two attempts, the one midway is beta-distributed."""
+    key, counter = (ints[at.KEY0], ints[at.KEY1]), ints[at.COUNTER] + TIMES
+    low, early, late, half = 0, reals[at.TIME], reals[at.TIME] + reals[at.SPAN], BLOCK // 2
     if late < time and attempts == BLOCK:
         return BLOCK, late
     while half:
@@ -181,40 +175,34 @@ def _bisect(m: Machine, time: float, attempts: int) -> tuple[int, float]:
 def run_list(address: int, m: Machine, tables: Tables, out: Samples, budget: int) -> None:
     """Until the samples, the budget or the steps are used up, or the list needs more room."""
     ints, reals, key = m.ints, m.reals, (m.ints[at.KEY0], m.ints[at.KEY1])
+    whole, width = np.int64(BLOCK), len(ints) - CAPS
     while budget > 0 and ints[at.SAMPLE] < len(out.times):
         if not ints[at.OPEN]:
             if ints[at.STEPS] <= 0 or ints[at.LENGTH] + ints[at.HEADROOM] > len(m.entries):
                 return
-            if ints[at.RESCAN] <= 0:
-                set_bounds(m, tables, True)
-                ints[at.RESCAN] = 8 * len(m.n)
+            if ints[at.RESCAN] <= 0 or ints[at.HIT]:
+                set_bounds(ints, reals, m.n, tables, ints[at.RESCAN] <= 0)
             ints[at.SLOTS] = ints[at.LENGTH] + min(8 + ints[at.LENGTH] // 64, MARGIN)
-            rate = _slot_rate(reals) * (ints[at.SLOTS] + ints[at.SOURCES])
+            rate = reals[at.SLOT_RATE] * (ints[at.SLOTS] + ints[at.SOURCES])
             idle = ints[at.LENGTH] + ints[at.SOURCES] == 0 or rate == 0
-            reals[at.SPAN] = np.inf if idle else gamma(key, ints[at.COUNTER] + TIMES, BLOCK) / rate
-            _decode(m, key, tables.directions)
-            ints[at.BEGIN], ints[at.OPEN] = 0, 1
-        ints[at.END], ints[at.HIT] = BLOCK, 0
-        if not reals[at.TIME] + reals[at.SPAN] < out.times[ints[at.SAMPLE]]:
-            ints[at.END] = _bisect(m, out.times[ints[at.SAMPLE]], BLOCK)[0]
+            reals[at.SPAN] = np.inf if idle else gamma(key, ints[at.COUNTER] + TIMES, whole) / rate
+            _decode(ints, reals, tables.directions, tables.equal_hops)
+            ints[at.BEGIN], ints[at.OPEN], ints[at.HIT] = 0, 1, 0
+        ints[at.END] = _bisect(ints, reals, out.times[ints[at.SAMPLE]], whole)[0]
         call(address, m)
-        if ints[at.BEGIN] < BLOCK and not ints[at.HIT]:
-            budget -= record(m, out)
-            continue
         done = ints[at.BEGIN]
-        reals[at.TIME] = _bisect(m, np.inf, done)[1]
+        if done < BLOCK and not ints[at.HIT]:
+            budget -= _record(ints, m.n, out)
+            continue
+        reals[at.TIME] = _bisect(ints, reals, np.inf, done)[1]
         ints[at.OPEN], ints[at.COUNTER] = 0, ints[at.COUNTER] + STRIDE
-        ints[at.STEPS], ints[at.RESCAN], budget = (
-            ints[at.STEPS] - BLOCK,
-            ints[at.RESCAN] - done,
-            budget - BLOCK,
-        )
-        if ints[at.HIT]:
-            for s in range(len(tables.capped)):
-                fullest = m.n[ints[at.LAST] + s]
-                if fullest > m.caps[s]:
-                    m.caps[s] = fullest + fullest // 64
-            set_bounds(m, tables, False)
+        ints[at.STEPS] -= BLOCK
+        ints[at.RESCAN] -= done
+        budget -= BLOCK
+        for s in range(len(tables.capped) * ints[at.HIT]):
+            count = m.n[(ints[at.LAST] & -width) + s]
+            if count > ints[CAPS + s]:
+                ints[CAPS + s] = count + count // 16
 
 
 @compiled
@@ -228,4 +216,4 @@ def run_tree(address: int, m: Machine, tables: Tables, out: Samples, budget: int
         ints[at.STEPS] -= allowed - ints[at.END]
         budget -= cost * (allowed - ints[at.END])
         if ints[at.OPEN]:
-            budget -= record(m, out)
+            budget -= _record(ints, m.n, out)

@@ -67,7 +67,12 @@ def simulate(
             model.initial_counts() if model.start == "exact" else model.numbers(model.initial)
         ),
         poisson=model.start == "poisson",
-        fixed=_fixed_arrays(model, structure),
+        rates=(
+            *(rate * structure.directions for rate in model.numbers(model.diffusion)),
+            *model.numbers(reaction.rate for reaction in model.reactions),
+        ),
+        moves=geometry.moves(lattice, structure.width),
+        partners=geometry.partners(_kernel_weights(model)),
         times=np.linspace(0, float(time), samples),
         phases=geometry.phases(lattice, waves),
         snapshots=bool(snapshots),
@@ -93,22 +98,10 @@ def simulate(
     return Simulation(model, seed, xr.Dataset(variables, coordinates, {"kernel": kernel}))
 
 
-def _fixed_arrays(model: Model, structure: Structure) -> dict[str, np.ndarray]:
-    hops = [rate * structure.directions for rate in model.numbers(model.diffusion)]
-    chances, displacements = [np.zeros(0)], [np.zeros(0, np.int64)]
-    for reaction, channel in zip(model.reactions, structure.channels, strict=True):
-        weights = np.zeros(0)
-        if reaction.partner and any(channel.there):
-            weights = model.kernels[reaction.partner.via].weights(model).ravel()
-        displacements.append(np.flatnonzero(weights))
-        chances.append(weights[displacements[-1]].cumsum())
-    return {
-        "rates": np.array(hops + model.numbers(reaction.rate for reaction in model.reactions)),
-        "moves": geometry.moves(model.lattice, structure.width),
-        "reach": np.cumsum([len(part) for part in chances], dtype=np.int64),
-        "chances": np.concatenate(chances),
-        "displacements": np.concatenate(displacements).astype(np.int64),
-    }
+def _kernel_weights(model: Model) -> list[np.ndarray]:
+    used = {reaction.partner.via for reaction in model.reactions if reaction.partner}
+    weights = {name: model.kernels[name].weights(model).ravel() for name in used}
+    return [weights[r.partner.via] if r.partner else np.zeros(0) for r in model.reactions]
 
 
 def _check(

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..model import Lattice
 from .compiler import helper, mask
-from .layout import CONVERT
+from .layout import MOVES, ROW
 from .random import U
 
 
@@ -17,7 +17,7 @@ def moves(lattice: Lattice, width: int) -> np.ndarray:
     period. If that lies in the range, the cell is on the edge, and the wrap is added to the step.
     The rows past the last direction stay put.
     """
-    table = np.zeros((CONVERT + 1, 5), object)
+    table = np.zeros((ROW, 5), object)
     for axis in range(lattice.dim * (lattice.size > 1)):
         stride = width * lattice.size**axis
         period = stride * lattice.size
@@ -31,25 +31,32 @@ def moves(lattice: Lattice, width: int) -> np.ndarray:
                 -sign * period,
             )
         table[2 * axis, 2] = 2**64 - table[2 * axis, 1]
-    return (table % 2**64).astype(np.uint64).view(np.int64).ravel()
+    return (table % 2**64).astype(np.uint64).view(np.int64).T.ravel()
 
 
 @helper
-def step(table: Any, cell: int, direction: int) -> int:
+def step(ints: Any, cell: int, direction: int) -> int:
     """What a hop adds to a cell's number."""
-    row = 5 * direction
-    on_edge = U(cell * table[row] - table[row + 1]) < U(table[row + 2])
-    return table[row + 3] + (table[row + 4] & mask(on_edge))
+    at = MOVES + direction
+    on_edge = U(cell * ints[at] - ints[at + ROW]) < U(ints[at + 2 * ROW])
+    return ints[at + 3 * ROW] + (ints[at + 4 * ROW] & mask(on_edge))
+
+
+def partners(kernels: list[np.ndarray]) -> np.ndarray:
+    """Where each reaction's pairs start; then pairs of a cumulative weight and a displacement."""
+    pairs = [np.column_stack([v[v > 0].cumsum(), np.flatnonzero(v)]).ravel() for v in kernels]
+    return np.concatenate([np.cumsum([len(kernels) + 1, *map(len, pairs)]), *pairs], dtype=float)
 
 
 @helper
-def partner_site(site: int, u: float, first: int, last: int, tables: Any, size: int) -> int:
-    """The site that a kernel picks with the uniform number u."""
-    chances, displacements = tables
+def partner_site(table: Any, reaction: int, site: int, u: float, size: int) -> int:
+    """The site that a reaction's kernel picks with the uniform number u."""
+    start = int(table[reaction])
+    first, last = 0, (int(table[reaction + 1]) - start) // 2 - 1
     while first < last:
         middle = (first + last) >> 1
-        first, last = (first, middle) if u < chances[middle] else (middle + 1, last)
-    shift, partner, stride = displacements[first], 0, 1
+        first, last = (first, middle) if u < table[start + 2 * middle] else (middle + 1, last)
+    shift, partner, stride = int(table[start + 2 * first + 1]), 0, 1
     while site or shift:
         partner += (site % size + shift % size) % size * stride
         site, shift, stride = site // size, shift // size, stride * size

@@ -15,15 +15,19 @@ import numpy as np
     STEPS,  # attempts or events until the kernel is chosen anew
     BEGIN, END,  # the attempts of a block that the inner loop is to apply
     OPEN,  # a block is decoded, or the tree's next event is timed
-    HIT, LAST,  # the last attempt has outgrown a bound; the first cell of the site that it filled
+    HIT, LAST,  # the last attempt has outgrown a bound; a cell of the site that it filled
     HEADROOM,  # unused entries that a block may need
     LENGTH, SLOTS, SOURCES,  # entries of the list; slots that fire; further slots, for sources
     RESCAN,  # attempts until the bounds are lowered again
     SITES, SIZE,
     INTS,  # how many there are
 ) = range(19)  # fmt: skip
-# `reals`: the time; the length of the open block; the next sample's time; the bands' widths
-TIME, SPAN, UNTIL, HOP_BAND, CONVERT_BAND, RESIZE_BAND, GENERAL_BAND, SOURCE_RATE, REALS = range(9)
+# `reals`
+(
+    TIME, SPAN, UNTIL,  # the time; the length of the open block; the next sample's time
+    HOP_TOP, CONVERT_TOP, RESIZE_TOP, SLOT_RATE,  # where each kind's band of a slot's rate ends
+    REALS,
+) = range(8)  # fmt: skip
 
 # What an attempt may do, besides a hop in one of the directions 0 to 7.
 CONVERT = 8  # turn the picked particle into another species
@@ -34,23 +38,23 @@ BLOCK = 512  # attempts that are decoded together
 AHEAD = 16  # attempts between a prefetch and its use
 NO_CAP = 2**31 - 1
 
+# Small tables follow the registers, so that the inner loops need few pointers.
+MOVES = INTS  # see `geometry.moves`
+ROW = CONVERT + 1
+ATTEMPTS = MOVES + 5 * ROW  # [attempt], the entry that it picks, plus its kind × 2³²
+CAPS = ATTEMPTS + BLOCK + AHEAD  # [species], occupations up to which the bounds hold
+VARIATES = REALS  # [attempt], its place in its band; for a hop, negative or infinite
+RATES = VARIATES + BLOCK  # each species' rate of leaving a site, then the reactions' rates
+
 
 class Machine(NamedTuple):
     ints: np.ndarray
     reals: np.ndarray
     n: np.ndarray  # [cell]
-    caps: np.ndarray  # [species], occupations up to which the bounds hold
     entries: np.ndarray  # the particle list
     ghosts: np.ndarray  # [cell], entries whose particle has been consumed as a partner
-    slots: np.ndarray  # [attempt], the entry that it picks
-    kinds: np.ndarray  # [attempt]
-    variates: np.ndarray  # [attempt], its place in its band; below zero for a hop
     tree: np.ndarray  # node i has children 2i and 2i + 1; site x is node sites + x
-    rates: np.ndarray  # each species' rate of leaving a site, then the reactions' rates
-    moves: np.ndarray  # [kind, 5], see `geometry.moves`
-    reach: np.ndarray  # [reaction + 1], where its partners start in the next two
-    chances: np.ndarray  # cumulative weights of a kernel
-    displacements: np.ndarray  # the site that each weight stands for, seen from site 0
+    partners: np.ndarray  # see `geometry.partners`
 
 
-DTYPES = tuple(map(np.dtype, "i8 f8 i4 i4 u4 i4 u4 u1 f8 f8 f8 i8 i8 f8 i8".split()))  # noqa: SIM905
+DTYPES = tuple(map(np.dtype, ("i8", "f8", "i4", "u4", "i4", "f8", "f8")))

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .compiler import helper
+from .compiler import helper, internal
 
 U: Any = np.uint64
 
@@ -37,7 +37,7 @@ def uniform(key: tuple[int, int], counter: int) -> float:
     return fraction(word(key, counter))
 
 
-@helper
+@internal
 def gamma(key: tuple[int, int], counter: int, shape: int) -> float:
     """By Marsaglia and Tsang's method, on a stream of its own that the counter picks."""
     at, d = int(np.int64(word(key, counter) >> U(1))), shape - 1 / 3

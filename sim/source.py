@@ -29,7 +29,9 @@ def _indented(lines: Iterable[str], levels: int = 1) -> Lines:
 
 
 def _module(structure: Structure, body: Lines) -> str:
-    rates = (f"rate{r} = rates[{structure.species + r}]" for r in range(len(structure.channels)))
+    rates = (
+        f"rate{r} = reals[RATES + {structure.species + r}]" for r in range(len(structure.channels))
+    )
     return HEAD + "\n".join(_indented([*rates, *body, "ints[EVENTS] = events", ""]))
 
 
@@ -58,15 +60,14 @@ def particle_list(structure: Structure) -> str:
 def _attempts(structure: Structure) -> Lines:
     low, numbered = structure.width - 1, list(enumerate(structure.channels))
     yield "length, room, j, end = ints[LENGTH], ints[SLOTS], ints[BEGIN], ints[END]"
-    yield "hit, to = False, 0"
-    yield "while j < end and not hit:"
-    yield "    i, kind, u = int64(slots[j]), int64(kinds[j]), variates[j]"
-    yield "    prefetch(entries, int64(slots[j + AHEAD]))"
+    yield "while j < end:"
+    yield "    i, kind, u = ints[ATTEMPTS + j] & 0xFFFFFFFF, ints[ATTEMPTS + j] >> 32, reals[VARIATES + j]"
+    yield "    prefetch(entries, ints[ATTEMPTS + j + AHEAD] & 0xFFFFFFFF)"
     yield "    j += 1"
     yield "    if i >= length:"
     if sources := [(r, c) for r, c in numbered if c.starter < 0]:
         yield "        if i >= room:"
-        yield "            u = uniform(key, counter + BLOCK + j) * reals[SOURCE_RATE] / sites"
+        yield "            u = uniform(key, counter + BLOCK + j) * reals[SLOT_RATE] * ints[SOURCES] / sites"
         yield f"            base = int64(uniform(key, counter + 2 * BLOCK + j) * sites) * {structure.width}"
         yield from _indented(_branches(structure, sources), 3)
     yield "        continue"
@@ -93,23 +94,26 @@ def _attempts(structure: Structure) -> Lines:
         yield from _indented(
             _branches(structure, [(r, c) for r, c in by_kind[GENERAL] if c.starter == starter]), 2
         )
-    yield f"ints[LENGTH], ints[BEGIN], ints[HIT], ints[LAST] = length, j, hit, to & ~{low}"
+    yield "ints[LENGTH], ints[BEGIN] = length, j"
 
 
-def _masks(channels: list[tuple[int, Channel]]) -> Lines:
+def _masks(channels: list[tuple[int, Channel]], signed: bool = False) -> Lines:
     """fire{r} is −1 if u falls on channel r of the picked species, else 0."""
     lower: dict[int, str] = {}
     for r, channel in channels:
-        below = lower.get(channel.starter, "0.0")
-        yield f"top{r} = {below} + {_per_particle(r, channel)}"
-        yield f"fire{r} = mask((s == {channel.starter}) & (u >= {below}) & (u < top{r}))"
+        below = lower.get(channel.starter)
+        yield f"top{r} = {f'{below} + ' * bool(below)}{_per_particle(r, channel)}"
+        above = f" & (u >= {below or 0})" * bool(below or signed)
+        yield f"fire{r} = mask((s == {channel.starter}){above} & (u < top{r}))"
         lower[channel.starter] = f"top{r}"
 
 
 def _move(structure: Structure, channels: list[tuple[int, Channel]]) -> Lines:
     """Hops, conversions and idle attempts share one path without branches."""
-    yield from _masks(channels)
-    hop = "step(moves, cell, kind)" + ("" if structure.equal_hops else " & mask(-u <= rates[s])")
+    yield from _masks(channels, signed=not structure.equal_hops)
+    hop = "step(ints, cell, kind)" + (
+        "" if structure.equal_hops else " & mask(-u <= reals[RATES + s])"
+    )
     turns = "".join(f" + (fire{r} & {c.change.index(1) - c.starter})" for r, c in channels)
     yield f"to = cell + ({hop}){turns}"
     yield "events += to != cell"
@@ -117,7 +121,7 @@ def _move(structure: Structure, channels: list[tuple[int, Channel]]) -> Lines:
     yield "n[cell] -= 1"
     yield "count = n[to] + 1"
     yield "n[to] = count"
-    yield f"hit = count > caps[to & {structure.width - 1}]"
+    yield from _stop(f"count > ints[CAPS + (to & {structure.width - 1})]")
 
 
 def _resize(structure: Structure, channels: list[tuple[int, Channel]]) -> Lines:
@@ -132,19 +136,19 @@ def _resize(structure: Structure, channels: list[tuple[int, Channel]]) -> Lines:
     yield "n[to] = count"
     yield "length += dies - born"
     yield "events -= dies | born"
-    yield f"hit = (length > room) | (count > caps[to & {structure.width - 1}])"
+    yield from _stop(f"length > room or count > ints[CAPS + (to & {structure.width - 1})]")
 
 
 def _branches(structure: Structure, channels: list[tuple[int, Channel]]) -> Lines:
     for r, channel in channels:
         # A partner elsewhere is met by thinning: u first falls on the most that it can give.
         yield f"local = {_per_particle(r, channel)}"
-        yield f"share = local{_falling(channel.there, 'caps[{}]')}"
+        yield f"share = local{_falling(channel.there, 'ints[CAPS + {}]')}"
         yield "if 0 <= u < share:"
         if any(channel.there):
             yield f"    site = base // {structure.width}"
             yield "    draw = uniform(key, counter + 3 * BLOCK + j)"
-            yield f"    other = partner_site(site, draw, reach[{r}], reach[{r + 1}] - 1, (chances, displacements), ints[SIZE])"
+            yield f"    other = partner_site(partners, {r}, site, draw, ints[SIZE])"
             taken = [f"{count} * (other == site)" for count in channel.here]
             yield f"    if u < local{_falling(channel.there, f'n[other * {structure.width} + {{}}]', taken)}:"
         yield from _indented(_fire(channel), 1 + any(channel.there))
@@ -163,9 +167,17 @@ def _fire(channel: Channel) -> Lines:
             yield f"for _ in range({change}):"
             yield f"    entries[length] = base + {s}"
             yield "    length += 1"
-            yield f"hit |= (length > room) | (n[base + {s}] > caps[{s}])"
         elif (lost := -change - (s == channel.starter)) > 0:
             yield f"ghosts[base + {s}] += {lost}"
+    grown = (f" or n[base + {s}] > ints[CAPS + {s}]" for s, c in enumerate(channel.change) if c > 0)
+    yield from _stop("length > room" + "".join(grown))
+    yield "continue"
+
+
+def _stop(condition: str) -> Lines:
+    yield f"if {condition}:"
+    yield "    ints[HIT], ints[LAST] = 1, to"
+    yield "    break"
 
 
 def propensity_tree(structure: Structure) -> str:
@@ -176,7 +188,7 @@ def propensity_tree(structure: Structure) -> str:
 def _events(structure: Structure) -> Lines:
     count, width, spatial = structure.species, structure.width, structure.directions > 0
     hops = range(count * spatial)
-    terms = [f"rates[{s}] * n[base + {s}]" for s in hops]
+    terms = [f"reals[RATES + {s}] * n[base + {s}]" for s in hops]
     terms += [
         f"rate{r}{_falling(c.here, 'n[base + {}]')}" for r, c in enumerate(structure.channels)
     ]
@@ -221,7 +233,7 @@ def _events(structure: Structure) -> Lines:
     if spatial:
         yield "    other = base"
         yield f"    if u < sum{count - 1}:"
-        yield f"        other += step(moves, base, int64(uniform(key, counter - 1) * {structure.directions}))"
+        yield f"        other += step(ints, base, int64(uniform(key, counter - 1) * {structure.directions}))"
         yield f"        n[other{''.join(f' - past{s}' for s in range(count - 1))}] += 1"
         yield "    while True:"
         yield from _indented(sums, 2)

@@ -13,7 +13,7 @@ from . import driver, source
 from . import layout as at
 from .channels import Structure, Tables
 from .compiler import address_of
-from .layout import AHEAD, BLOCK, DTYPES, Machine
+from .layout import DTYPES, Machine
 from .random import new_key
 from .runner import State
 
@@ -31,7 +31,9 @@ class Trajectories:
     size: int
     amounts: tuple[float, ...]
     poisson: bool
-    fixed: dict[str, np.ndarray]  # the arrays of a Machine that a run does not change
+    rates: tuple[float, ...]
+    moves: np.ndarray
+    partners: np.ndarray
     times: np.ndarray
     phases: np.ndarray
     snapshots: bool
@@ -52,17 +54,16 @@ class Trajectories:
         count, width, samples = self.structure.species, self.structure.width, len(self.times)
         state = {
             name: np.zeros(0, dtype)
-            for name, dtype in zip(Machine._fields, DTYPES, strict=True)
-            if name not in self.fixed
+            for name, dtype in zip(Machine._fields, DTYPES[:-1], strict=False)
         }
-        lengths = {"ints": at.INTS, "reals": at.REALS, "n": self.sites * width, "caps": width}
-        lengths |= {"slots": BLOCK + AHEAD, "kinds": BLOCK, "variates": BLOCK}
-        state |= {name: np.zeros(length, state[name].dtype) for name, length in lengths.items()}
+        state["n"] = np.zeros(self.sites * width, np.int32)
+        state["reals"] = np.concatenate([np.zeros(at.RATES), self.rates])
         gain = max(
             (sum(c for c in channel.change if c > 0) for channel in self.structure.channels),
             default=0,
         )
-        ints = state["ints"]
+        ints = state["ints"] = np.zeros(at.CAPS + width, np.int64)
+        ints[at.MOVES : at.ATTEMPTS] = self.moves
         ints[at.KEY0], ints[at.KEY1] = new_key(generator)
         ints[at.SITES], ints[at.SIZE], ints[at.HEADROOM] = (
             self.sites,
@@ -125,9 +126,7 @@ class Trajectories:
         )
 
     def _machine(self, state: State) -> Machine:
-        return Machine(
-            *(state[name] if name in state else self.fixed[name] for name in Machine._fields)
-        )
+        return Machine(*(state[name] for name in Machine._fields[:-1]), partners=self.partners)
 
     def _guard(self, state: State, particles: Any) -> None:
         if particles > self.ceiling or state["n"].min() < 0:
@@ -140,15 +139,12 @@ class Trajectories:
         """By the share of attempts that would succeed, never by a clock, so that seeds repeat."""
         ints, particles, machine = state["ints"], int(state["n"].sum()), self._machine(state)
         self._guard(state, particles)
-        attempts = driver.set_bounds(machine, self.tables, True) * (
+        attempts = driver.set_bounds(*machine[:3], self.tables, True) * (
             particles + 8 + ints[at.SOURCES]
         )
         if not np.isfinite(attempts):
             raise Refusal(f"the reaction rates overflow at time {state['reals'][at.TIME]:.4g}")
-        ints[at.STEPS], ints[at.RESCAN] = (
-            EPOCH + 32 * len(state["n"]) + particles * (self.sites > 1),
-            8 * len(state["n"]),
-        )
+        ints[at.STEPS] = EPOCH + 32 * len(state["n"]) + particles * (self.sites > 1)
         on_tree = self.kernel == "tree"
         if self.kernel == "auto" and self.structure.is_local:
             # An event on the tree costs about as much as this many attempts.
