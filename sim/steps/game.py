@@ -10,7 +10,6 @@ import numpy as np
 from ...model import Model, Reaction, Refusal
 from ...model.reactions import split_reaction
 from ...model.rules import NEIGHBOUR, capacity
-from .. import geometry
 
 UNLIMITED = 2**31 - 1
 
@@ -25,7 +24,8 @@ class Game(NamedTuple):
     weighted: np.ndarray  # [process], whether its neighbour is picked by the partners there
     repeat: np.ndarray  # [process], the chance that each further partner reacts too
     weights: np.ndarray  # [species], the sum of its propensities
-    moves: np.ndarray  # see `geometry.moves`
+    moves: np.ndarray  # [2 × direction + wraps], what a step adds to a site's number
+    size: int
     sites: int
     directions: int
     capacity: int
@@ -51,6 +51,8 @@ def arrange(model: Model) -> Game:
         [needs[:, 1].argmax(axis=1), needs[:, 1].max(axis=1), limit - growth[:, 1]]
     )
     gates[weighted] = 0, 0, limit
+    size = model.lattice.size
+    strides = size ** np.arange(model.lattice.dim)[::-1]
     return Game(
         rates,
         starter,
@@ -61,7 +63,8 @@ def arrange(model: Model) -> Game:
         weighted,
         shares * paired * (rules.partners == "each"),
         weights,
-        geometry.moves(model.lattice, 1),
+        np.outer(strides, [1, 1 - size, -1, size - 1]).ravel(),
+        size,
         model.lattice.sites,
         2 * model.lattice.dim,
         limit,
@@ -84,7 +87,7 @@ def _check(model: Model) -> None:
         raise Refusal("Monte Carlo steps do not cover non-local kernels")
     if any(model.value(limit).is_finite for limit in model.soft_capacity.values()):
         raise Refusal("Monte Carlo steps do not cover soft capacities; use [rules] capacity")
-    if model.lattice.dim > 4 or model.lattice.sites >= 2**28:
-        raise Refusal("Monte Carlo steps cover d = 1 to 4, and fewer than 2²⁸ sites")
+    if model.lattice.dim > 8 or model.lattice.sites >= 2**28:
+        raise Refusal("Monte Carlo steps cover d = 1 to 8, and fewer than 2²⁸ sites")
     if model.lattice.size < 2:
         raise Refusal("Monte Carlo steps need neighbours: take a size of at least 2")

@@ -1,14 +1,14 @@
 """The kernel for any rules. It lists each species' particles, so its cost does not follow sites.
 
-`cells[site]` holds the occupations, then the ghosts, then the total occupation. A picked entry is
-a ghost with probability ghosts / (ghosts + n); it is then dropped, and is no attempt.
+`cells[site]` holds the occupations, the ghosts, the total occupation, and a bit for each direction
+in which the lattice wraps there. A picked entry is a ghost
+with probability ghosts / (ghosts + n); it is then dropped, and is no attempt.
 """
 
 from typing import Any
 
 import numpy as np
 
-from .. import geometry
 from ..compiler import compiled, helper
 from ..random import U, uniform, word
 from .game import Game
@@ -17,6 +17,11 @@ from .tally import ATTEMPTS, COUNTER, DRAWS, KEY0, KEY1, LEFT, STEP, Array, next
 BLOCK = 64  # draws that are prepared together
 SPARE = 2**62  # the counter from which the seldom needed numbers of a draw are taken
 CACHED = 2**17  # cells that can be expected to stay in the processor's cache
+
+
+@helper
+def beside(moves: Array, cells: Array, x: int, direction: int) -> int:
+    return x + moves[U(2 * direction + (cells[U(x), U(cells.shape[1] - 1)] >> direction & 1))]
 
 
 @helper
@@ -72,14 +77,14 @@ def weighted_site(game: Game, process: int, cells: Array, x: int, u: float) -> i
     """A neighbour in proportion to its ways of giving the partners, or −1 if none has them."""
     total = 0.0
     for k in range(game.directions):
-        total += partners(game.needs, process, cells, x + geometry.step(game.moves, x, k))
+        total += partners(game.needs, process, cells, beside(game.moves, cells, x, k))
     if total == 0:
         return -1
     below, direction = 0.0, 0
     for k in range(game.directions - 1):
-        below += partners(game.needs, process, cells, x + geometry.step(game.moves, x, k))
+        below += partners(game.needs, process, cells, beside(game.moves, cells, x, k))
         direction += u * total >= below
-    return x + geometry.step(game.moves, x, direction)
+    return beside(game.moves, cells, x, direction)
 
 
 @helper
@@ -169,7 +174,7 @@ def run_list(game: Game, tally: Array, out: Any, last: int, work: Any) -> None:
                 stale = True
                 continue
             left -= 1
-            y = x + geometry.step(game.moves, x, int(w * game.directions))
+            y = beside(game.moves, cells, x, int(w * game.directions))
             # Hops, and reactions that plainly fail, take no branch that could be mispredicted.
             hopeful = (cells[U(y), U(gates[U(p), 0])] >= gates[U(p), 1]) & (
                 cells[U(y), full] <= gates[U(p), 2]

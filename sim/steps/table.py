@@ -13,6 +13,7 @@ from ..random import U, uniform
 from .game import Game
 from .tally import ATTEMPTS, COUNTER, DRAWS, KEY0, KEY1, LEFT, STEP, Array, next_step, total_weight
 
+I32: Any = np.int32
 BLOCK = 1024  # draws that are decoded together
 FAILED, NO_ATTEMPT = 254, 255  # the results other than a process
 
@@ -57,16 +58,25 @@ def _outcome(game: Game, process: int, here: int, there: int) -> tuple[int, ...]
 
 @compiled
 def decode(game: Game, tally: Array, at: int, cuts: Array, block: Array, rest: Array) -> None:
-    """The site, bond and band of each draw from `at` on. No state is read, so this vectorises."""
-    key, sites, directions = (tally[KEY0], tally[KEY1]), game.sites, game.directions
-    width = np.uint32((len(game.weights) + 1) ** 2)
+    """The two sites and the band of each draw from `at` on. No state is read, so this vectorises.
+
+    They are the digits of one uniform number, and `rest` is what is left of it.
+    """
+    key, size, directions = (tally[KEY0], tally[KEY1]), I32(game.size), game.directions
+    width = I32((len(game.weights) + 1) ** 2)
     for j in range(BLOCK):
-        u = uniform(key, 3 * (at + j)) * sites  # the list takes three numbers a draw
-        site = np.int32(u)
-        u = (u - site) * directions
-        direction = np.int32(u)
-        block[j], block[BLOCK + j], block[2 * BLOCK + j] = site, site * directions + direction, 0
-        rest[j] = u - direction
+        u = uniform(key, 3 * (at + j)) * directions  # the list takes three numbers to a draw
+        block[j], block[BLOCK + j], block[2 * BLOCK + j], rest[j] = 0, 0, I32(u), u - I32(u)
+    for axis in range(directions // 2):
+        for j in range(BLOCK):
+            u, direction = rest[j] * size, I32(block[2 * BLOCK + j])
+            here = I32(u)
+            there = I32(here + (direction == I32(2 * axis)) - (direction == I32(2 * axis + 1)))
+            there = I32(0) if there == size else I32(size - 1) if there < 0 else there
+            block[j], block[BLOCK + j] = block[j] * size + here, block[BLOCK + j] * size + there
+            rest[j] = u - here
+    for j in range(BLOCK):
+        block[2 * BLOCK + j] = 0
     for k in range(len(cuts)):
         cut = cuts[k]
         for j in range(BLOCK):
@@ -74,12 +84,10 @@ def decode(game: Game, tally: Array, at: int, cuts: Array, block: Array, rest: A
 
 
 @compiled
-def apply(
-    grid: Array, bonds: Array, outcomes: Array, states: int, block: Array, results: Array
-) -> None:
+def apply(grid: Array, outcomes: Array, block: Array, results: Array, states: int) -> None:
     """`block` starts at the first draw to apply, and `results` has an entry for each."""
     for j in range(U(len(results))):
-        x, y = block[j], bonds[block[j + U(BLOCK)]]
+        x, y = block[j], block[j + U(BLOCK)]
         outcome = outcomes[block[j + U(2 * BLOCK)] + grid[x] * U(states) + grid[y]]
         grid[x], grid[y], results[j] = outcome, outcome >> U(8), outcome >> U(16)
 
@@ -94,7 +102,7 @@ def occurrences(results: Array, value: int) -> int:
 
 @compiled
 def run_table(game: Game, tally: Array, out: Any, last: int, work: Any) -> None:
-    (grid, bonds, (cuts, outcomes), block, rest, results, least), (counts, fired, clock) = work, out
+    (grid, (cuts, outcomes), block, rest, results, least), (counts, fired, clock) = work, out
     at, draws, cursor, bound = tally[COUNTER], tally[DRAWS], BLOCK, 0.0
     for weight in game.weights:
         bound = max(bound, game.sites * weight)
@@ -106,7 +114,7 @@ def run_table(game: Game, tally: Array, out: Any, last: int, work: Any) -> None:
         first, left = cursor, tally[LEFT]
         while left > 0 and cursor < min(BLOCK, first + draws):
             end = min(cursor + left, BLOCK, first + draws)  # so that no step can overrun
-            apply(grid, bonds, outcomes, len(game.weights) + 1, block[cursor:], results[cursor:end])
+            apply(grid, outcomes, block[cursor:], results[cursor:end], len(game.weights) + 1)
             left -= end - cursor - occurrences(results[cursor:end], NO_ATTEMPT)
             cursor = end
         for p in range(len(game.rates)):

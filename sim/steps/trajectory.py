@@ -1,7 +1,6 @@
 """One run: its start, the choice of kernel, and its end on a full or empty lattice."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from time import thread_time
 from typing import Any
 
@@ -38,12 +37,6 @@ class StepRuns:
     ceiling: float
 
     outputs = ("counts", "fired", "clock", "snapshots", "attempts", "kernel_seconds")
-
-    @cached_property
-    def bonds(self) -> np.ndarray:
-        index = np.arange(self.game.sites, dtype=np.uint32).reshape(self.shape)
-        rolled = [np.roll(index, by, axis) for axis in range(index.ndim) for by in (1, -1)]
-        return np.stack(rolled, axis=-1).ravel()
 
     def start(self, generator: np.random.Generator) -> State:
         sites, count, rows = self.game.sites, len(self.amounts), self.steps + 1
@@ -118,7 +111,7 @@ class StepRuns:
             return particles.run_list, (*lists, *scratch, int(state["room"]))
         size = table.BLOCK
         scratch = np.zeros(3 * size, np.uint32), np.zeros(size), np.zeros(size, np.uint8)
-        return table.run_table, (state["grid"], self.bonds, self.pairs, *scratch, self.least)
+        return table.run_table, (state["grid"], self.pairs, *scratch, self.least)
 
 
 def _frozen(game: Game, numbers: np.ndarray) -> bool:
@@ -152,8 +145,11 @@ def _grid(n: np.ndarray) -> State:
 
 def _lists(game: Game, n: np.ndarray) -> State:
     (sites, count), lengths = n.shape, n.sum(axis=0, dtype=np.int64)
-    cells = np.zeros((sites, 2 * count + 1), np.int32)
-    cells[:, :count], cells[:, -1] = n, n.sum(axis=1)
+    cells = np.zeros((sites, 2 * count + 2), np.int32)
+    cells[:, :count], cells[:, -2] = n, n.sum(axis=1)
+    wraps = cells[:, -1].reshape((game.size,) * (game.directions // 2))
+    for direction in range(game.directions):
+        np.moveaxis(wraps, direction // 2, 0)[direction % 2 - 1] |= 1 << direction
     room = int(1.5 * lengths.sum()) + sites // 8 + 1024
     # One attempt may fire once for each partner on a site, and there are at most `room` of those.
     turns = min(game.capacity, room) if game.repeat.any() else 1
