@@ -1,3 +1,5 @@
+import io
+import sys
 from typing import Annotated
 
 from typer import Option
@@ -25,6 +27,8 @@ def export(
     text = export(model, format=format)
     warnings = left_out_of_sbml(model) if format == "sbml" else []
     document = {"model": model.name, "format": format, "text": text, "warnings": warnings}
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # both formats are, whatever the locale
     report(document, text.rstrip(), as_json)
     if out:
         save(out, f"{model.name}.{'xml' if format == 'sbml' else format}", text.encode())

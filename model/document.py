@@ -15,7 +15,8 @@ from .limits import MAX_TOML_CHARACTERS, at_most
 
 _INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060\u00ad]")
 _PIECE = re.compile(
-    r"""(?P<comment>\#.*)
+    r"""(?P<comment>(?:\#|```).*)
+    | (?P<dotted>(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){60})
     | (?P<string>"{3}(?s:\\.|[^\\])*?(?:"{3,5}|\Z) | '{3}(?s:.)*?(?:'{3,5}|\Z)
         | "(?:\\.|[^"\\\n])*+"? | '[^'\n]*+'?)
     | [“”„‘’](?P<curly>[^“”‘’"\n]*+)[“”‘’"]
@@ -58,6 +59,8 @@ def _strict(text: str) -> str:
     def repair(piece: re.Match[str]) -> str:
         if piece["comment"]:
             return ""
+        if piece["dotted"]:  # tomllib needs quadratic memory for these
+            raise Refusal("a key has too many dotted parts: the limit is 60")
         if piece["curly"] is not None:
             return f'"{piece["curly"]}"'
         if value := piece["value"]:

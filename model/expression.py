@@ -12,7 +12,7 @@ from typing import Any
 import sympy as sp
 
 from .errors import Refusal, unknown
-from .limits import MAX_DEPTH, MAX_DIGITS, MAX_EXPONENT, MAX_TOKENS, at_most
+from .limits import MAX_DEPTH, MAX_DIGITS, MAX_EXPONENT, MAX_TOKENS, MAX_TOWER, at_most
 from .spelling import find, plain_signs, spelled
 
 NAME = r"[^\W\d]\w*"
@@ -22,7 +22,7 @@ TOKEN = re.compile(rf"{NUMBER}|{NAME}|\*\*|\S")
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sqrt": lambda x: sp.sqrt(x),
     "exp": lambda x: power(sp.E, x),
-    "log": lambda x: sp.log(x),
+    "log": lambda x: logarithm(x),
 }
 CONSTANTS: dict[str, Any] = {"pi": sp.pi, "inf": sp.oo}
 
@@ -172,10 +172,24 @@ class _Parser:
 
 def power(base: Any, exponent: Any) -> sp.Expr:
     """base^exponent, refused before it is computed where it would be enormous."""
+    _require_low(exponent)
     limit = 7 * MAX_EXPONENT if base is sp.E else MAX_EXPONENT  # e^700 is the end of floats
     if exponent.is_number and exponent.is_finite and abs(exponent) > limit:
         raise Refusal(f"an exponent is larger than {limit}")
     return _bounded(base**exponent)
+
+
+def logarithm(argument: Any) -> sp.Expr:
+    _require_low(argument)
+    return sp.log(argument)
+
+
+def _require_low(argument: Any) -> None:
+    def height(part: Any) -> int:
+        step = isinstance(part, sp.exp | sp.log) or (part.is_Pow and not part.exp.is_Rational)
+        return step + max(map(height, part.args), default=0)
+
+    at_most(MAX_TOWER, 1 + height(argument), "exponentials and logarithms inside one another")
 
 
 def substitute(expression: Any, values: Mapping[sp.Symbol, Any]) -> Any:

@@ -15,6 +15,7 @@ MAX_SIZE = 10**12
 
 MAX_TOKENS = 10_000
 MAX_DEPTH = 60
+MAX_TOWER = 6  # exp, log and irrational powers inside one another; SymPy slows exponentially
 MAX_EXPONENT = 100
 MAX_DIGITS = 300
 

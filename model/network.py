@@ -145,10 +145,12 @@ class Model:
         with within(what):
             require_modest(expression)
             value = self.value(expression)
-        if not value.is_real or not abs(value) < 1e300:
+        if not value.is_real or not abs(float(value)) < 1e300:
             raise Refusal(f"{what} is not a finite real number")
-        if value < 0:
+        if value.is_negative:
             raise Refusal(f"{what} is negative ({float(value):g})")
+        if not value.is_nonnegative:
+            raise Refusal(f"{what} cancels to about 0, with no certain sign; simplify it")
 
     @property
     def symbols(self) -> dict[str, sp.Symbol]:

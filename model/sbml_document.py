@@ -8,7 +8,7 @@ from xml.parsers import expat
 import sympy as sp
 
 from .errors import Refusal
-from .expression import combine, exact, power
+from .expression import combine, exact, logarithm, power
 from .limits import MAX_DEPTH, MAX_TOKENS, at_most
 
 MAX_NESTING = 200  # of XML elements; libSBML recurses, and a deep file would crash it
@@ -92,8 +92,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "FUNCTION_POWER": power,
     "FUNCTION_ROOT": lambda degree, x: power(x, 1 / degree),
     "FUNCTION_EXP": lambda x: power(sp.E, x),
-    "FUNCTION_LN": lambda x: sp.log(x),
-    "FUNCTION_LOG": lambda base, x: sp.log(x) / sp.log(base),
+    "FUNCTION_LN": logarithm,
+    "FUNCTION_LOG": lambda base, x: logarithm(x) / logarithm(base),
     "CONSTANT_E": lambda: sp.E,
     "CONSTANT_PI": lambda: sp.pi,
     "NAME_AVOGADRO": lambda: exact("6.02214179e23"),  # the value that SBML Level 3 fixes
@@ -119,6 +119,9 @@ def mathematics(root: Any, meaning: Callable[[str], Any], sbml: Any) -> Any:
             return exact(f"{node.getMantissa()!r}") * exact(f"1e{node.getExponent()}")
         if node.isNumber():
             return exact(node.getInteger() if node.isInteger() else node.getReal())
+        if kind not in operations and kind != libsbml.AST_FUNCTION:
+            what = "time" if kind == libsbml.AST_NAME_TIME else name or formula(node)
+            raise Refusal(f"it uses {what!r}, and only mass action at constant rates is supported")
         parts = [visit(node.getChild(i), bound, depth + 1) for i in range(node.getNumChildren())]
         if kind == libsbml.AST_FUNCTION:
             function = sbml.getFunctionDefinition(name)
@@ -126,9 +129,6 @@ def mathematics(root: Any, meaning: Callable[[str], Any], sbml: Any) -> Any:
                 raise Refusal(f"no function {name!r} of {len(parts)} arguments is defined")
             arguments = {function.getArgument(i).getName(): v for i, v in enumerate(parts)}
             return visit(function.getBody(), arguments, depth + 1)
-        if kind not in operations:
-            what = "time" if kind == libsbml.AST_NAME_TIME else name or formula(node)
-            raise Refusal(f"it uses {what!r}, and only mass action at constant rates is supported")
         if not node.hasCorrectNumberArguments():
             raise Refusal(f"an operator has {len(parts)} arguments, which is not valid MathML")
         return operations[kind](*parts)
