@@ -12,6 +12,7 @@ from ...model.reactions import split_reaction
 from ...model.rules import NEIGHBOUR, capacity
 
 UNLIMITED = 2**31 - 1
+SIDE, SPECIES, NEED, GAIN = range(4)  # the columns of `terms`
 
 
 class Game(NamedTuple):
@@ -20,6 +21,8 @@ class Game(NamedTuple):
     needs: np.ndarray  # [process, side, species]; side 0 is the starter's site, 1 the neighbour
     change: np.ndarray  # [process, side, species]
     growth: np.ndarray  # [process, side], the change summed over species
+    terms: np.ndarray  # the same without zeros: the neighbour's rows first, and side −1 to end
+    first: np.ndarray  # [process], where its terms start
     gates: np.ndarray  # [process, 3]: a species, its least number and the most total next door
     weighted: np.ndarray  # [process], whether its neighbour is picked by the partners there
     repeat: np.ndarray  # [process], the chance that each further partner reacts too
@@ -51,7 +54,7 @@ def arrange(model: Model) -> Game:
         [needs[:, 1].argmax(axis=1), needs[:, 1].max(axis=1), limit - growth[:, 1]]
     )
     gates[weighted] = 0, 0, limit
-    size = model.lattice.size
+    size, terms = model.lattice.size, [*map(_terms, needs, products - needs)]
     strides = size ** np.arange(model.lattice.dim)[::-1]
     return Game(
         rates,
@@ -59,6 +62,8 @@ def arrange(model: Model) -> Game:
         needs,
         products - needs,
         growth,
+        np.concatenate(terms),
+        np.cumsum([0, *map(len, terms)]),
         gates,
         weighted,
         shares * paired * (rules.partners == "each"),
@@ -70,6 +75,12 @@ def arrange(model: Model) -> Game:
         limit,
         rules.moves == "exchange",
     )
+
+
+def _terms(needs: np.ndarray, change: np.ndarray) -> np.ndarray:
+    sides, species = np.nonzero(needs | change)
+    rows = np.column_stack([sides, species, needs[sides, species], change[sides, species]])
+    return np.vstack([rows[::-1], [-1, 0, 0, 0]])
 
 
 def first_reactant(model: Model, reaction: Reaction) -> int:

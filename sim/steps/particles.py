@@ -11,8 +11,8 @@ import numpy as np
 
 from ..compiler import compiled, helper
 from ..random import U, uniform, word
-from .game import Game
-from .tally import ATTEMPTS, COUNTER, DRAWS, KEY0, KEY1, LEFT, STEP, Array, next_step, total_weight
+from .game import GAIN, NEED, SIDE, SPECIES, UNLIMITED, Game
+from .tally import ATTEMPTS, COUNTER, DRAWS, KEY0, KEY1, LEFT, STEP, Array, next_step
 
 BLOCK = 64  # draws that are prepared together
 SPARE = 2**62  # the counter from which the seldom needed numbers of a draw are taken
@@ -25,12 +25,13 @@ def beside(moves: Array, cells: Array, x: int, direction: int) -> int:
 
 
 @helper
-def partners(needs: Array, process: int, cells: Array, y: int) -> float:
+def partners(terms: Array, first: int, cells: Array, y: int) -> float:
     """The number of ways to pick a process's partners on site y."""
-    ways = 1.0
-    for s in range(needs.shape[2]):
-        for k in range(needs[U(process), 1, s]):
-            ways *= max(cells[U(y), s] - k, 0)
+    ways, t = 1.0, U(first)
+    while terms[t, SIDE] == 1:
+        for k in range(terms[t, NEED]):
+            ways *= max(cells[U(y), U(terms[t, SPECIES])] - k, 0)
+        t += U(1)
     return ways
 
 
@@ -73,47 +74,48 @@ def prepare(starter: Array, key: Any, at: int, work: Any) -> None:
 
 
 @helper
-def weighted_site(game: Game, process: int, cells: Array, x: int, u: float) -> int:
+def weighted_site(game: Game, process: int, x: int, u: float, work: Any) -> int:
     """A neighbour in proportion to its ways of giving the partners, or −1 if none has them."""
-    total = 0.0
+    cells, sums, total, direction = work[0], work[4][4 * BLOCK :], 0.0, 0
     for k in range(game.directions):
-        total += partners(game.needs, process, cells, beside(game.moves, cells, x, k))
+        total += partners(
+            game.terms, game.first[U(process)], cells, beside(game.moves, cells, x, k)
+        )
+        sums[k] = total
     if total == 0:
         return -1
-    below, direction = 0.0, 0
-    for k in range(game.directions - 1):
-        below += partners(game.needs, process, cells, beside(game.moves, cells, x, k))
-        direction += u * total >= below
+    while u * total >= sums[U(direction)]:
+        direction += 1
     return beside(game.moves, cells, x, direction)
 
 
 @helper
-def react(game: Game, process: int, x: int, y: int, stream: Any, counts: Array, work: Any) -> int:
-    """Fire where the reactants and the room are there; returns how many times."""
-    needs, change, growth, p = game.needs, game.change, game.growth, U(process)
-    (cells, entries, lengths, _, _, _), (key, spare) = work, stream
-    full, further, fired = U(2 * len(lengths)), 0, 0
-    if game.repeat[p] > 0 and cells[U(y), full] > 1:
-        further = game.capacity
-        for s in range(len(lengths)):
-            if needs[p, 1, s]:
-                further = min(further, cells[U(y), s] // needs[p, 1, s] - 1)
-    own = np.int64(word(key, spare) >> U(2))  # a stream of its own, for any number of turns
-    for turn in range(1 + further):
-        if turn and uniform(key, own + turn) >= game.repeat[p]:
-            continue
-        allowed = cells[U(x), full] + growth[p, 0] <= game.capacity
-        allowed &= cells[U(y), full] + growth[p, 1] <= game.capacity
-        for s in range(len(lengths)):
-            allowed &= (cells[U(x), s] >= needs[p, 0, s]) & (cells[U(y), s] >= needs[p, 1, s])
-        if not allowed:
-            break
-        for s in range(len(lengths)):
-            alter(cells, entries, lengths, x, s, change[p, 0, s])
-            alter(cells, entries, lengths, y, s, change[p, 1, s])
-            counts[s] += change[p, 0, s] + change[p, 1, s]
-        fired += 1
-    return fired
+def react(game: Game, process: int, x: int, y: int, counts: Array, work: Any) -> bool:
+    """Fire once, if the reactants and the room are there."""
+    (cells, entries, lengths, _, _, _), terms, p = work, game.terms, U(process)
+    full, t = U(2 * len(lengths)), U(game.first[p])
+    allowed = cells[U(x), full] + game.growth[p, 0] <= game.capacity
+    allowed &= cells[U(y), full] + game.growth[p, 1] <= game.capacity
+    while terms[t, SIDE] >= 0:
+        allowed &= cells[U(x + terms[t, SIDE] * (y - x)), U(terms[t, SPECIES])] >= terms[t, NEED]
+        t += U(1)
+    t = U(game.first[p])
+    while allowed and terms[t, SIDE] >= 0:
+        s, gain = terms[t, SPECIES], terms[t, GAIN]
+        alter(cells, entries, lengths, x + terms[t, SIDE] * (y - x), s, gain)
+        counts[U(s)] += gain
+        t += U(1)
+    return allowed
+
+
+@helper
+def further_partners(terms: Array, first: int, cells: Array, y: int) -> int:
+    sets, t = UNLIMITED, U(first)
+    while terms[t, SIDE] == 1:
+        if terms[t, NEED]:
+            sets = min(sets, cells[U(y), U(terms[t, SPECIES])] // terms[t, NEED])
+        t += U(1)
+    return sets - 1
 
 
 @helper
@@ -148,11 +150,13 @@ def run_list(game: Game, tally: Array, out: Any, last: int, work: Any) -> None:
         now = clock[step]
         while left > 0 and draws > 0:
             if stale:
-                total, longest, stale = 0.0, 0, False
+                total, alive, crowded, stale = 0.0, 0.0, False, False
                 for k in range(len(rates)):
-                    total += rates[k] * lengths[U(starter[k])]
-                    bounds[k], longest = total, max(longest, lengths[U(starter[k])])
-                if longest > room or total_weight(game.weights, counts[step]) == 0:
+                    s = starter[k]
+                    total += rates[k] * lengths[U(s)]
+                    alive += rates[k] * counts[step, U(s)]
+                    bounds[k], crowded = total, crowded | (lengths[U(s)] > room)
+                if crowded or alive == 0:
                     draws = 0
                     break
                 wait = 1 / total
@@ -190,13 +194,21 @@ def run_list(game: Game, tally: Array, out: Any, last: int, work: Any) -> None:
             cells[U(y), full] += moves
             fired[step, U(p)] += moves
             if np.int64(hopeful) > moves:
-                y = weighted_site(game, p, cells, x, w) if game.weighted[U(p)] else y
-                times = react(game, p, x, y, (key, spare + 1), counts[step], work) if y >= 0 else 0
-                if times:
-                    fired[step, U(p)] += times
+                y = weighted_site(game, p, x, w, work) if game.weighted[U(p)] else y
+                turns, own = np.int64(y >= 0), 0
+                if turns and game.repeat[U(p)] > 0 and cells[U(y), full] > 1:
+                    turns += further_partners(game.terms, game.first[U(p)], cells, y)
+                    own = np.int64(word(key, spare + 1) >> U(2))  # a stream for any number of turns
+                for turn in range(turns):
+                    if turn and uniform(key, own + turn) >= game.repeat[U(p)]:
+                        continue
+                    if not react(game, p, x, y, counts[step], work):
+                        break
+                    fired[step, U(p)] += 1
                     stale = True
-                    if cells[U(x), U(count + s)]:  # the starter has gone, and its entry is at hand
-                        drop_ghost(x, s, i, work)
+                if cells[U(x), U(count + s)]:  # the starter has gone, and its entry is at hand
+                    drop_ghost(x, s, i, work)
+                    stale = True
         tally[ATTEMPTS] += tally[LEFT] - left
         tally[LEFT], clock[step] = left, now
         if left == 0:

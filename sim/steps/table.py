@@ -11,7 +11,7 @@ import numpy as np
 from ..compiler import compiled
 from ..random import U, uniform
 from .game import Game
-from .tally import ATTEMPTS, COUNTER, DRAWS, KEY0, KEY1, LEFT, STEP, Array, next_step, total_weight
+from .tally import ATTEMPTS, COUNTER, DRAWS, KEY0, KEY1, LEFT, STEP, Array, next_step
 
 I32: Any = np.int32
 BLOCK = 1024  # draws that are decoded together
@@ -123,7 +123,9 @@ def run_table(game: Game, tally: Array, out: Any, last: int, work: Any) -> None:
             for s in range(counts.shape[1]):
                 counts[step, s] += times * (game.change[p, 0, s] + game.change[p, 1, s])
         at, draws, used = at + cursor - first, draws - (cursor - first), cursor - first
-        weight = total_weight(game.weights, counts[step])
+        weight = 0.0
+        for s in range(len(game.weights)):
+            weight += game.weights[s] * counts[step, s]
         if weight == 0:  # the clock stops with the last attempt
             while used and results[first + used - 1] == NO_ATTEMPT:
                 used -= 1

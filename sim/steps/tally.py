@@ -9,19 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler import compiled, helper
+from ..compiler import compiled
 
 Array = np.ndarray
 # The entries of `tally`: the random stream, the open step, and its attempts that are left.
 KEY0, KEY1, COUNTER, STEP, LEFT, ATTEMPTS, DRAWS, TALLY = range(8)
-
-
-@helper
-def total_weight(weights: Array, numbers: Array) -> float:
-    total = 0.0
-    for s in range(len(weights)):
-        total += weights[s] * numbers[s]
-    return total
 
 
 @compiled

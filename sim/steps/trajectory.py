@@ -107,7 +107,7 @@ class StepRuns:
     def _kernel(self, state: State) -> tuple[Any, Any]:
         if self.pairs is None or not len(state["grid"]):
             lists = state["cells"], state["entries"], state["lengths"]
-            scratch = np.zeros(len(self.game.rates)), np.zeros(4 * particles.BLOCK)
+            scratch = np.zeros(len(self.game.rates)), np.zeros(5 * particles.BLOCK)
             return particles.run_list, (*lists, *scratch, int(state["room"]))
         size = table.BLOCK
         scratch = np.zeros(3 * size, np.uint32), np.zeros(size), np.zeros(size, np.uint8)
