@@ -1,0 +1,137 @@
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import BadParameter, Option
+
+from .options import Dim, Initial, Json, ModelName, Out, Scale, Seed, Set, Workers, build_model
+from .output import prepare, progress, report, save, save_figure, table, with_error
+from .rates import Discard, Dynamics, Rule, game
+
+if TYPE_CHECKING:
+    from ..compare.sweeping import Sweep
+
+OPTIONS = {
+    "predict": ("size", "q", "continuum", "cutoff"),
+    "rates": ("size", "steps", "discard", "dynamics", "runs", "workers"),
+    "compare": ("size", "scales", "run_time", "runs", "workers"),
+}
+
+
+def sweep(
+    name: ModelName,
+    vary: Annotated[
+        list[str],
+        Option(metavar="NAME=VALUES", help="1,2,5 or LOW:HIGH:N or LOW:HIGH:N:log. It repeats."),
+    ],
+    command: Annotated[
+        str, Option(metavar="predict|rates|compare", help="What to do.")
+    ] = "predict",
+    q: Annotated[str | None, Option(metavar="K1,K2", help="predict: wave vector.")] = None,
+    continuum: Annotated[bool, Option("--continuum", help="predict: continuous space.")] = False,
+    cutoff: Annotated[str | None, Option(metavar="Λ", help="predict: largest k.")] = None,
+    steps: Annotated[int | None, Option(help="rates: length of each run.")] = None,
+    discard: Discard = None,
+    dynamics: Dynamics = None,
+    scales: Annotated[str | None, Option(metavar="1,2,4", help="compare: extrapolate.")] = None,
+    run_time: Annotated[float | None, Option(help="compare: measured time in a run.")] = None,
+    runs: Annotated[int | None, Option(help="Independent runs at each point.")] = None,
+    rule: Rule = None,
+    settings: Set = None,
+    initial: Initial = None,
+    dim: Dim = None,
+    size: Annotated[str | None, Option(metavar="L|inf", help="Sites along each axis.")] = None,
+    scale: Scale = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Scan parameters with predict, rates or compare; write a table and a plot."""
+    from ..compare.sweeping import sweep
+    from ..model import Refusal
+    from ..model.errors import unknown
+
+    if command not in OPTIONS:
+        raise unknown("command", command, OPTIONS)
+    if size not in (None, "inf") and not size.isdecimal():
+        raise BadParameter(f"{size!r} is neither a whole number nor inf", param_hint="--size")
+    given = {
+        "size": size and (math.inf if size == "inf" else int(size)),
+        "q": q and q.split(","),
+        "continuum": continuum or None,
+        "cutoff": cutoff,
+        "steps": steps,
+        "discard": discard,
+        "dynamics": dynamics,
+        "scales": scales and scales.split(","),
+        "run_time": run_time,
+        "runs": runs,
+        "workers": None if command == "predict" else workers,
+    }
+    options = {key: value for key, value in given.items() if value is not None}
+    if stray := [key for key in options if key not in OPTIONS[command]]:
+        raise Refusal(f"--{stray[0].replace('_', '-')} does not apply to --command {command}")
+    grid = dict(map(_axis, vary))
+    if len(grid) < len(vary):
+        raise Refusal("a name is varied twice")
+    model = game(build_model(name, settings, initial, dim=dim, scale=scale), rule)
+    folder = out or (None if as_json else Path("results"))
+    prepare(folder)
+    with progress("sweeping") as advance:
+        scan = sweep(model, grid, command, seed=seed, progress=advance, **options)
+    if all(point.refused for point in scan.points):
+        raise Refusal(f"every point was refused; the first: {scan.points[0].refused}")
+    stem = f"{model.name}-sweep-{command}"
+    report(scan.to_dict(), _text(scan), as_json, folder, stem)
+    if folder:
+        save(folder, f"{stem}.csv", scan.to_csv().encode())
+        save_figure(folder, stem, scan.plot())
+
+
+def _axis(text: str) -> tuple[str, list[Any]]:
+    from ..compare.sweeping import MAX_POINTS
+    from ..model.expression import exact
+
+    name, sign, values = (part.strip() for part in text.partition("="))
+    if sign and ":" not in values:
+        return name, values.split(",")
+    low, high, count, *spacing = [*values.split(":"), "", ""][: max(3, values.count(":") + 1)]
+    if not (
+        sign and count.isdecimal() and 2 <= int(count) <= MAX_POINTS and spacing in ([], ["log"])
+    ):
+        raise BadParameter(
+            f"expected NAME=1,2,5 or NAME=LOW:HIGH:N[:log] with N ≥ 2, not {text!r}",
+            param_hint="--vary",
+        )
+    first, last, gaps = exact(low), exact(high), int(count) - 1
+    if not (first.is_real and last.is_real) or (spacing and not min(first, last) > 0):
+        raise BadParameter("the ends must be finite, and positive for log", param_hint="--vary")
+    if spacing:
+        ratio = float(last / first)
+        return name, [f"{float(first) * ratio ** (i / gaps):.12g}" for i in range(gaps + 1)]
+    return name, [first + (last - first) * i / gaps for i in range(gaps + 1)]
+
+
+def _text(scan: "Sweep") -> str:
+    """An error joins its value, and remarks go below, so that the table stays narrow."""
+    from ..model.display import cell
+
+    shown = [(q, field) for q, field in scan.columns if field not in ("stderr", "raw")]
+
+    def entry(fields: dict[str, Any], field: str) -> str:
+        if field in ("value", "measured") and fields.get(field) is not None:
+            return with_error(fields[field], fields["stderr"])
+        return cell(fields.get(field), 6)
+
+    header = [*scan.varied, *(q if field == "value" else f"{q}.{field}" for q, field in shown)]
+    rows = [
+        [*p.at.values(), *(entry(p.values.get(q, {}), f) for q, f in shown)] for p in scan.points
+    ]
+    remarks = [
+        ", ".join(f"{name} = {value:g}" for name, value in point.at.items()) + f": {row[-1]}"
+        for point, row in zip(scan.points, scan.table()[1], strict=True)
+        if row[-1]
+    ]
+    title = f"{scan.model.name}, {scan.command}" + f", seed {scan.seed}" * (scan.seed is not None)
+    return "\n\n".join(filter(None, [title, table(header, rows), "\n".join(remarks)]))

@@ -1,0 +1,88 @@
+"""The exponents of a decay: a ~ t^−α, and for the rate per particle λ ~ t^−β ~ a^θ."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model import Refusal
+from .fits import Measured, over_runs, slope_weights
+from .result import Rates, binned, centres
+
+PER_DECADE = 8  # bins
+EARLIEST = 10  # steps before this are never fitted
+FEWEST = 20  # particles in a run; below this the lattice's size shows
+TOLERANCE = 0.02  # on β − 1, beside two standard errors
+
+
+@dataclass(frozen=True)
+class Exponents:
+    """Fitted from step `first` to `last`. `scaling` says whether β is 1 there, as it must be."""
+
+    rate: str
+    alpha: Measured
+    beta: Measured
+    theta: Measured
+    first: int
+    last: int
+    logarithmic: bool
+    scaling: bool
+
+
+def log_edges(first: int, last: int) -> np.ndarray:
+    count = max(2, round(PER_DECADE * np.log10(last / first)))
+    return np.unique(np.geomspace(first, last, count + 1).round().astype(int))
+
+
+def decay_exponents(
+    found: Rates,
+    rate: str | None = None,
+    steps: tuple[int, int] | None = None,
+    logarithmic: bool | None = None,
+) -> Exponents:
+    """Without `steps`, the window is the late one, of a decade or more, whose β is nearest 1.
+
+    `logarithmic` fits a ~ ln t / t^α, for which λ ~ (1 − 1/(α ln t)) / t. It is the default for
+    a reaction of two like particles in d = 2, their critical dimension.
+    """
+    rate = rate or _loss(found)
+    terms = found.terms(rate, "per-particle")[0]
+    if logarithmic is None:
+        pairs = all(p.order == max(p.reactants) == 2 for p in found.processes[rate])
+        logarithmic = pairs and found.model.lattice.dim == 2
+    first, last = steps or (EARLIEST, int((terms[..., 1].mean(axis=0) >= FEWEST).sum()))
+    if steps is None and last < 10 * first:
+        raise Refusal(f"exponents need {10 * first} steps with at least {FEWEST} particles left")
+    if not 3 <= first < last - 2 <= found.steps - 2:
+        raise Refusal(f"the window needs three or more of the steps 3 to {found.steps}")
+    edges = log_edges(first, last)
+    runs, times = binned(terms, edges), centres(edges)
+
+    def fit(start: int) -> Exponents:
+        def slopes(mean: np.ndarray) -> np.ndarray:
+            return _slopes(times[start:], mean[:, 1], mean[:, 0] / mean[:, 1], logarithmic)
+
+        values, errors = over_runs(slopes, runs[:, start:])
+        scaling = bool(abs(values[1] - 1) < TOLERANCE + 2 * np.nan_to_num(errors[1]))
+        alpha, beta, theta = map(Measured.of, values, errors)
+        return Exponents(rate, alpha, beta, theta, int(edges[start]), last, logarithmic, scaling)
+
+    fits = [fit(start) for start in ([0] if steps else np.flatnonzero(10 * edges <= last))]
+    if not (fits := [one for one in fits if one.beta.value is not None]):
+        raise Refusal(f"{rate} has no events in part of the window, or the density does not decay")
+    return min(fits, key=lambda one: abs((one.beta.value or 0) - 1) + (one.beta.stderr or 0))
+
+
+def _slopes(times: np.ndarray, number: np.ndarray, rate: np.ndarray, logs: bool) -> np.ndarray:
+    logarithm = np.log(times)
+    density = np.log(number / logarithm if logs else number)
+    alpha = -slope_weights(logarithm) @ density
+    midway = np.log(times + 0.5)  # a step's events are spread over it
+    rate = np.log(rate / (1 - 1 / (alpha * midway)) if logs else rate)
+    return np.array([alpha, -slope_weights(midway) @ rate, slope_weights(density) @ rate])
+
+
+def _loss(found: Rates) -> str:
+    losses = [name for name, group in found.processes.items() if sum(group[0].change) < 0]
+    if len(losses) != 1:
+        raise Refusal(f"name the rate that removes particles: {', '.join(losses) or 'none does'}")
+    return losses[0]

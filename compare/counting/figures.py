@@ -1,0 +1,85 @@
+"""Rates against time and density, and pictures of the lattice."""
+
+import io
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from ...model import Refusal
+from ...sim.steps import Steps
+from ..style import panels
+from .result import Rates, centres
+
+COLOURS = ("#D55E00", "#0072B2", "#F0E442", "#009E73", "#CC79A7", "#56B4E9", "#E69F00")
+
+
+def plain(text: str) -> str:
+    """A user's name must not be read as mathematics, nor hidden for a leading underscore."""
+    return " " * text.startswith("_") + text.replace("$", r"\$")
+
+
+def overview(found: Rates, samples: int) -> Figure:
+    """Densities and rates against time; then the rates against up to three densities."""
+    species, edges = found.model.species, found.edges(samples)
+    times, densities = centres(edges), found.density_series(edges).value
+    columns = max(2, min(3, len(species)))
+    figure, axes = panels(f"{found.model.name}, {found.model.lattice}", columns, 2)
+    clock = "time" if found.dynamics == "continuous" else "Monte Carlo steps"
+    for name, curve in zip(species, densities.T, strict=True):
+        axes[0].plot(times, curve, label=plain(name))
+    axes[0].set(xlabel=clock, ylabel="density")
+    against = [(axes[1], times, clock)]
+    against += [
+        (panel, densities[:, s], f"density of {plain(species[s])}")
+        for s, panel in enumerate(axes[columns:][: len(species)])
+    ]
+    for name in found.processes:
+        curve = found.rate_series(name, edges).value
+        for panel, x, label in against:
+            panel.plot(x, curve, label=plain(name), linewidth=1)
+            panel.set(xlabel=label, ylabel="macroscopic rate")
+    for panel in axes[:2]:
+        panel.axvspan(0, found.discard, color="0.94", zorder=0)
+        if panel.lines:
+            panel.legend(frameon=False, fontsize="small")
+    for panel in axes[2:]:
+        panel.set_visible(bool(panel.lines))
+    return figure
+
+
+def images(run: Steps) -> np.ndarray:
+    """[frame, row, column, RGB] of the first run: each site has its species' mean colour."""
+    if run.model.lattice.dim != 2 or "snapshots" not in run.data:
+        raise Refusal("pictures need snapshots of a lattice in d = 2")
+    n = np.moveaxis(run.data["snapshots"].values[0], 1, -1)
+    palette = np.array([to_rgb(COLOURS[s % len(COLOURS)]) for s in range(n.shape[-1])])
+    return np.array([255 * f @ palette / np.maximum(f.sum(axis=-1), 1)[..., None] for f in n], "u1")
+
+
+def snapshots(run: Steps, frames: Sequence[int], title: str) -> Figure:
+    pictures, steps = images(run), run.data["frame"].values
+    figure, axes = panels(title, len(frames))
+    for panel, frame in zip(axes, frames, strict=True):
+        panel.imshow(pictures[frame], interpolation="nearest")
+        panel.set_title(f"step {steps[frame]}")
+        panel.set_axis_off()
+    keys: list[Any] = [
+        Patch(color=COLOURS[s % len(COLOURS)], label=plain(name))
+        for s, name in enumerate(run.model.species)
+    ]
+    figure.legend(handles=[*keys, Patch(color="k", label="empty")], loc="outside right center")
+    return figure
+
+
+def animation(run: Steps) -> bytes:
+    """The snapshots as a GIF."""
+    from PIL import Image
+
+    zoom, buffer = max(1, 384 // run.model.lattice.size), io.BytesIO()
+    first, *rest = (Image.fromarray(f.repeat(zoom, 0).repeat(zoom, 1)) for f in images(run))
+    first.save(buffer, "GIF", save_all=True, append_images=rest, duration=80, loop=0)
+    return buffer.getvalue()

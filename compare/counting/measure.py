@@ -1,0 +1,133 @@
+"""`rates`: run a model, and count its events."""
+
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+
+from ...model import Model, Refusal
+from ...model.errors import unknown
+from ...model.lattice import whole_number
+from ...model.rules import beyond_mass_action
+from ...sim import simulate
+from ...sim.runner import choose_seed
+from ...sim.steps import simulate_steps
+from .processes import combinations, monomial, named_processes
+from .result import Rates
+
+DYNAMICS = ("auto", "steps", "continuous")
+SNAPSHOT_BYTES = 2e8  # held at once, unless a single run needs more
+
+Progress = Callable[[float], object] | None
+
+
+def rates(
+    model: Model,
+    *,
+    steps: int = 1000,
+    discard: int | None = None,
+    runs: int = 8,
+    dynamics: str = "auto",
+    dim: int | None = None,
+    size: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    progress: Progress = None,
+) -> Rates:
+    """Macroscopic rates over `steps` steps. Stationary values omit the first `discard`, or half.
+
+    A lattice game runs in Monte Carlo "steps". A mass-action model runs in "continuous" time, in
+    which a step is one unit, and its couplings are set beside those of the field theory.
+    """
+    model, seed = model.updated(dim=dim, size=size), choose_seed(seed)
+    steps, runs = whole_number("steps", steps), whole_number("runs", runs)
+    discard = steps // 2 if discard is None else whole_number("discard", discard, 0)
+    if discard >= steps:
+        raise Refusal(f"discarding {discard} of {steps} steps leaves nothing to measure")
+    if (dynamics := dynamics_for(model, dynamics)) == "steps":
+        found = simulate_steps(
+            model, steps=steps, runs=runs, seed=seed, workers=workers, progress=progress
+        )
+        return Rates(model, dynamics, seed, discard, found.data)
+    data = _continuous(model, steps, runs, seed, workers, progress)
+    try:
+        return Rates(model, dynamics, seed, discard, data, one_loop_rates(model))
+    except Refusal as refusal:
+        return Rates(model, dynamics, seed, discard, data, {}, (f"no one-loop value: {refusal}",))
+
+
+def dynamics_for(model: Model, asked: str) -> str:
+    if asked not in DYNAMICS:
+        raise unknown("dynamics", asked, DYNAMICS)
+    if asked == "auto":
+        return "steps" if beyond_mass_action(model) else "continuous"
+    return asked
+
+
+def part_seed(seed: int, *part: int) -> int:
+    """An independent seed for one part of a larger job."""
+    return int(np.random.SeedSequence([seed, *part]).generate_state(1, np.uint64)[0] >> 16)
+
+
+def part_progress(progress: Progress, done: float, share: float) -> Callable[[float], None]:
+    def report(fraction: float) -> None:
+        if progress:
+            progress(done + share * fraction)
+
+    return report
+
+
+def _continuous(
+    model: Model, steps: int, runs: int, seed: int, workers: int | None, progress: Progress
+) -> xr.Dataset:
+    """In place of a step's events stands their expectation: the propensity at its start."""
+    if any(r.partner for r in model.reactions) and not beyond_mass_action(model):
+        raise Refusal("rates does not cover non-local reactions")
+    batch = max(
+        1, int(SNAPSHOT_BYTES / (4 * (steps + 1) * len(model.species) * model.lattice.sites))
+    )
+    processes, parts = [p for group in named_processes(model).values() for p in group], []
+    for first in range(0, runs, batch):
+        count = min(batch, runs - first)
+        data = simulate(
+            model,
+            time=steps,
+            samples=steps + 1,
+            runs=count,
+            snapshots=True,
+            seed=part_seed(seed, first),
+            workers=workers,
+            progress=part_progress(progress, first / runs, count / runs),
+        ).data
+        fired = np.zeros((count, steps + 1, len(model.reactions) + len(model.species)))
+        for run, frames in enumerate(data["snapshots"].values):
+            n = frames[:-1].reshape(steps, len(model.species), -1)
+            for p in processes:
+                fired[run, 1:, p.index] = p.microscopic * combinations(n, p.reactants, 1).sum(
+                    axis=1
+                )
+        kept = data[["counts", "events", "kernel_seconds"]]
+        parts.append(
+            kept.assign(fired=(("run", "time", "process"), fired), attempts=data["events"])
+        )
+    return xr.concat(parts, "run")
+
+
+def one_loop_rates(model: Model) -> dict[str, float]:
+    """Each rate times ⟨Π φ⟩ / Π ⟨φ⟩ in the stationary state, to first order in the covariance."""
+    from ...theory.correlation import equal_time_covariance
+    from ...theory.setting import settle
+
+    with settle(model) as setting:
+        nodes, densities = setting.space.nodes(0), np.array(setting.state.densities, float)
+        covariances = equal_time_covariance(setting.state, nodes.first)
+        covariance = np.einsum("z,zab->ab", nodes.weights, covariances).real
+    scale = np.divide(1, densities, out=np.zeros_like(densities), where=densities > 0)
+    relative, found = covariance * np.outer(scale, scale), {}
+    for name, group in named_processes(model).items():
+        shares = [monomial(densities, process) for process in group]
+        pairs = [np.outer(p.reactants, p.reactants) - np.diag(p.reactants) for p in group]
+        if sum(shares) > 0:
+            excess = np.average([(count * relative).sum() / 2 for count in pairs], weights=shares)
+            found[name] = float(group[0].microscopic * (1 + excess))
+    return found

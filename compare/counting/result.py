@@ -1,0 +1,219 @@
+"""What `rates` returns."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from ...model import Model
+from ...model.display import html_table
+from ...model.errors import unknown
+from ..estimators import Estimate
+from .fits import Measured, finite, over_runs
+from .processes import Process, combinations, monomial, named_processes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+KINDS = ("rescaled", "raw", "per-particle")
+BLOCKS = 10  # into which a single run is cut, for its errors
+
+
+@dataclass(frozen=True)
+class Rate(Measured):
+    """`value` is rescaled to the clock of the propensities, and `raw` is per step."""
+
+    raw: Measured
+    microscopic: float
+    order: int
+    one_loop: float | None = None
+
+
+@dataclass(frozen=True, repr=False)
+class Rates:
+    """`data` has `counts[run, time, species]` and `fired[run, time, process]`.
+
+    `fired` holds the events of the step that ends at that time. `densities` and `rates` are the
+    stationary values, over the steps after the first `discard`.
+    """
+
+    model: Model
+    dynamics: str
+    seed: int
+    discard: int
+    data: xr.Dataset
+    one_loop: Mapping[str, float] = field(default_factory=dict)
+    remarks: tuple[str, ...] = ()
+
+    @property
+    def steps(self) -> int:
+        return self.data.sizes["time"] - 1
+
+    @property
+    def attempts(self) -> int:
+        return int(self.data["attempts"].values.sum())
+
+    @property
+    def kernel_seconds(self) -> float:
+        return float(self.data["kernel_seconds"].values.sum())
+
+    @cached_property
+    def processes(self) -> dict[str, tuple[Process, ...]]:
+        return named_processes(self.model)
+
+    @cached_property
+    def densities(self) -> dict[str, Measured]:
+        found = self._stationary(self.density_runs[:, 1:], lambda mean: mean)
+        return dict(zip(self.model.species, map(Measured.of, *found), strict=True))
+
+    @cached_property
+    def rates(self) -> dict[str, Rate]:
+        return {n: self._rate(group, self.one_loop.get(n)) for n, group in self.processes.items()}
+
+    @property
+    def density_runs(self) -> np.ndarray:
+        """Particles per site, as [run, time, species]."""
+        return self.data["counts"].values / self.model.lattice.sites
+
+    @cached_property
+    def pace(self) -> np.ndarray:
+        """N / Σ N_s R_s at the start of each [run, step]: the factor of the paper's (5)."""
+        counts = self.data["counts"].values[:, :-1]
+        if self.dynamics == "continuous":
+            return np.ones(counts.shape[:2])
+        weight = counts @ np.bincount(self.data["starter"].values, self.data["propensity"].values)
+        return np.divide(counts.sum(axis=2), weight, out=np.zeros_like(weight), where=weight > 0)
+
+    def terms(self, name: str, kind: str = "rescaled") -> tuple[np.ndarray, Callable[..., Any]]:
+        """An array [run, step, term], and the function of its averages that is the rate."""
+        if name not in self.processes:
+            raise unknown("rate", name, self.processes)
+        if kind not in KINDS:
+            raise unknown("kind of rate", kind, KINDS)
+        return self._terms(self.processes[name], kind)
+
+    def edges(self, samples: int = 100) -> np.ndarray:
+        """The bounds of at most so many bins of steps, as equal as they can be."""
+        return np.unique(np.linspace(0, self.steps, samples + 1).round().astype(int))
+
+    def density_series(self, edges: np.ndarray) -> Estimate:
+        """[bin, species], at the starts of the steps between `edges`."""
+        return over_runs(lambda mean: mean, binned(self.density_runs, edges))
+
+    def rate_series(self, name: str, edges: np.ndarray, kind: str = "rescaled") -> Estimate:
+        terms, ratio = self.terms(name, kind)
+        return over_runs(ratio, binned(terms, edges))
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        window, found = self.density_runs[:, self.discard + 1 :], list(self.remarks)
+        if len(window) == 1:
+            found.append("errors from one run assume that its tenths are independent; add runs")
+        present = window[:, 0].any(axis=0) | self.density_runs[:, 0].any(axis=0)
+        for s, name in enumerate(self.model.species):
+            if lost := present[s] * int((window[:, -1, s] == 0).sum()):
+                found.append(f"{name} is absent at the end of {lost} of {len(window)} runs")
+        if len(window) > 1 and (half := window.shape[1] // 2):
+            from scipy.special import stdtrit
+
+            drift = window[:, -half:].mean(axis=1) - window[:, :half].mean(axis=1)
+            limit = (
+                stdtrit(len(window) - 1, 0.9995) * drift.std(axis=0, ddof=1) / len(window) ** 0.5
+            )
+            if (abs(drift.mean(axis=0)) > limit + 1e-12).any():
+                found.append("the densities still drift: these are averages, not stationary values")
+        return found
+
+    def to_dict(self, samples: int = 100) -> dict[str, Any]:
+        def strict(values: np.ndarray) -> list[float | None]:
+            return [finite(value) for value in values]
+
+        def listed(series: Sequence[np.ndarray]) -> dict[str, Any]:
+            return {"value": strict(series[0]), "stderr": strict(series[1])}
+
+        edges = self.edges(samples)
+        value, stderr = self.density_series(edges)
+        return {
+            "model": self.model.name,
+            "space": str(self.model.lattice),
+            "dynamics": self.dynamics,
+            "seed": self.seed,
+            "steps": self.steps,
+            "discard": self.discard,
+            "runs": self.data.sizes["run"],
+            "densities": {name: asdict(density) for name, density in self.densities.items()},
+            "rates": {name: asdict(rate) for name, rate in self.rates.items()},
+            "processes": [
+                {"process": process.text, "name": name, **asdict(self._rate((process,)))}
+                for name, group in self.processes.items()
+                for process in group
+            ],
+            "series": {
+                "times": centres(edges).tolist(),
+                "densities": {
+                    name: listed((value[:, s], stderr[:, s]))
+                    for s, name in enumerate(self.model.species)
+                },
+                "rates": {
+                    name: listed(self.rate_series(name, edges))
+                    | {"raw": listed(self.rate_series(name, edges, "raw"))}
+                    for name in self.processes
+                },
+            },
+            "attempts": self.attempts,
+            "kernel_seconds": self.kernel_seconds,
+            "warnings": self.warnings,
+        }
+
+    def plot(self, samples: int = 200) -> "Figure":
+        from .figures import overview
+
+        return overview(self, samples)
+
+    def __repr__(self) -> str:
+        return f"<Rates of {self.model.name}, {self.model.lattice}: {', '.join(self.processes)}>"
+
+    def _repr_html_(self) -> str:
+        rows = [*self.densities.items(), *self.rates.items()]
+        cells = [(name, found.value, found.stderr) for name, found in rows]
+        return html_table(("", "value", "stderr"), cells, self.warnings)
+
+    def _terms(self, group: Sequence[Process], kind: str) -> tuple[np.ndarray, Callable[..., Any]]:
+        counts, sites = self.data["counts"].values[:, :-1], self.model.lattice.sites
+        events = sum(self.data["fired"].values[:, 1:, process.index] for process in group)
+        if kind == "per-particle":
+            exposure = counts @ np.any([process.reactants for process in group], axis=0)
+        elif self.dynamics == "continuous":
+            # The field theory's coupling is λ⟨ab⟩/⟨a⟩⟨b⟩: multiply after averaging.
+            terms = np.dstack([events, counts]) / sites
+            return terms, lambda m: m[..., 0] / sum(monomial(m[..., 1:], p) for p in group)
+        else:
+            exposure = sum(combinations(counts, p.reactants) for p in group)
+            exposure = exposure / float(sites) ** (group[0].order - 1)
+            exposure = exposure * (self.pace if kind == "rescaled" else 1)
+        return np.dstack([events, exposure]).astype(float), lambda m: m[..., 0] / m[..., 1]
+
+    def _rate(self, group: Sequence[Process], one_loop: float | None = None) -> Rate:
+        found, raw = (Measured.of(*self._stationary(*self._terms(group, k))) for k in KINDS[:2])
+        return Rate(found.value, found.stderr, raw, group[0].microscopic, group[0].order, one_loop)
+
+    def _stationary(self, terms: np.ndarray, statistic: Callable[..., Any]) -> Estimate:
+        window = terms[:, self.discard :]
+        found = over_runs(statistic, window.mean(axis=1))
+        if len(window) > 1 or window.shape[1] < BLOCKS:
+            return found
+        blocks = np.array([block.mean(axis=0) for block in np.array_split(window[0], BLOCKS)])
+        return Estimate(found.value, over_runs(statistic, blocks).stderr)
+
+
+def binned(values: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """[run, step, term] averaged over the steps from each edge up to the next."""
+    return np.add.reduceat(values[:, : edges[-1]], edges[:-1], axis=1) / np.diff(edges)[:, None]
+
+
+def centres(edges: np.ndarray) -> np.ndarray:
+    """The mean time at which the steps of each bin start."""
+    return (edges[:-1] + edges[1:] - 1) / 2
