@@ -52,18 +52,21 @@ class ModeSums:
             found[kind] = tensor
         return found
 
+    def weight(self, diagram: Diagram, modes: tuple[int, ...]) -> Any:
+        """The symmetry factor times the vertices, with these modes on the lines and the legs."""
+        return self.spectrum.convert(diagram.symmetry_factor) * prod(
+            self.vertices[kind][*diagram.legs(vertex, modes)]
+            for vertex, kind in enumerate(diagram.vertices)
+        )
+
     def amplitudes(self, *external: int) -> Loops:
         """The diagrams that mode external[0] leaves and, if it is given, external[1] enters."""
         count, loops = len(self.spectrum.rates), defaultdict(int)
         rates = [self.spectrum.damped(mode) for mode in range(count)]
         for diagram in (d for d in self.diagrams if len(d.incoming) == len(external) - 1):
             for modes in product(range(count), repeat=len(diagram.lines)):
-                weight = prod(
-                    self.vertices[kind][*diagram.legs(vertex, modes + external)]
-                    for vertex, kind in enumerate(diagram.vertices)
-                )
                 key = diagram, tuple(rates[mode] for mode in modes)
-                loops[key] = weight * self.spectrum.convert(diagram.symmetry_factor) + loops[key]
+                loops[key] = self.weight(diagram, modes + external) + loops[key]
         return loops
 
     @cached_property

@@ -42,6 +42,7 @@ class Problem:
             raise unknown("scheme", scheme, SCHEMES)
         self.scheme, self.mode, self.remarks = scheme, mode, []
         self.theory = own = Theory(model)
+        own.require_local("the closed form")
         if own.fixed_point.stability == "unstable":
             where = own.flow.describe(own.fixed_point.densities)
             raise Refusal(f"the fixed point {where} is unstable, so there is no stationary state")

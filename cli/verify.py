@@ -1,0 +1,62 @@
+from textwrap import fill
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from .options import Json, Out
+from .output import progress, report, save, table
+
+if TYPE_CHECKING:
+    from ..theory.claims import Verification
+
+LONG = 600  # characters of a derived form that the table shows
+
+
+def verify(
+    source: Annotated[
+        str | None,
+        Argument(metavar="[PAPER|FILE]", help="tauber, dodd-ferguson, or a file of claims."),
+    ] = None,
+    latex: Annotated[bool, Option("--latex", help="Print a LaTeX document.")] = False,
+    out: Out = None,
+    as_json: Json = False,
+) -> int:
+    """Check printed equations, or your own, against the derivation."""
+    from ..theory.claims import verify
+
+    with progress("checking") as advance:
+        result = verify(source, progress=advance)
+    text = result.latex() if latex else _text(result)
+    report(result.to_dict(), text, as_json, out, "verify")
+    if out and latex:
+        save(out, "verify.tex", text.encode())
+    return int(any(row.status == "differs" for row in result.equations))
+
+
+def _text(result: "Verification") -> str:
+    rows = [
+        (
+            row.paper,
+            row.id,
+            row.status,
+            "from the text; see below" if row.status == "differs" else row.detail,
+        )
+        for row in result.equations
+    ]
+    parts = [table(("source", "equation", "status", ""), rows)]
+    for row in (row for row in result.equations if row.status == "differs"):
+        derived = row.derived or ""
+        derived = (
+            derived if len(derived) < LONG else f"{derived[:LONG]} … (whole with --json or --latex)"
+        )
+        lines = [
+            row.detail,
+            *(part.note for part in row.deciding if part.note),
+            f"derived: {derived}",
+        ]
+        body = (
+            fill(line, 100, initial_indent="  ", subsequent_indent="    ", break_long_words=False)
+            for line in lines
+        )
+        parts.append("\n".join([f"{row.paper} ({row.id}) differs from the text", *body]))
+    return "\n\n".join([*parts, result.summary()])

@@ -1,0 +1,92 @@
+"""`verify`: printed equations, or a user's own, against the engine's derivation."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from functools import cache
+from os import PathLike
+from typing import Any
+
+import mpmath as mp
+
+from ...model.errors import within
+from .comparison import difference, entries, equal, proved
+from .context import Context
+from .numbers import DIGITS
+from .reader import Claim, Claims, papers, read_claims
+from .report import Part, Row, Verification
+
+__all__ = ["Verification", "verify"]
+
+
+def verify(
+    source: str | PathLike[str] | None = None, *, progress: Callable[[float], object] | None = None
+) -> Verification:
+    """Check a paper by name, a file of claims by path, or all the papers."""
+    checkers = [Checker(read_claims(name)) for name in ([source] if source else papers())]
+    tasks = [(checker, claim) for checker in checkers for claim in checker.claims.claims]
+    rows = defaultdict(list)
+    for done, (checker, claim) in enumerate(tasks, 1):
+        with within(f"{checker.claims.paper}, claim {claim.id}"):
+            rows[checker.claims.paper, claim.id].append(checker.check(claim))
+        if progress:
+            progress(done / len(tasks))
+    return Verification(tuple(Row(*key, parts=tuple(parts)) for key, parts in rows.items()))
+
+
+class Checker:
+    def __init__(self, claims: Claims) -> None:
+        self.claims = claims
+        self._context = cache(lambda name: Context(claims.settings[name]))
+        self._derived = cache(lambda name, text, sign: self._context(name).read(text, sign))
+
+    def _cases(self, claim: Claim) -> Iterator[tuple[str, Context, Any, Any]]:
+        """Each setting and sign: its label, and the written and the derived expression."""
+        for name in claim.settings:
+            context = self._context(name)
+            for sign in (1, -1):
+                derived, written = (
+                    self._derived(name, claim.quantity, sign),
+                    context.read(claim.equals, sign),
+                )
+                label = [name] * (len(claim.settings) > 1) + ["lower sign"] * (sign < 0)
+                yield ", ".join(label), context, written, derived
+                if not context.depends_on_sign(f"{claim.quantity} {claim.equals}"):
+                    break
+
+    def holds(self, claim: Claim) -> bool:
+        """To 30 digits."""
+        with mp.workdps(DIGITS):
+            cases = self._cases(claim)
+            return all(
+                equal(context, *pair) for _, context, *sides in cases for pair in entries(*sides)
+            )
+
+    def check(self, claim: Claim) -> Part:
+        if claim.unchecked:
+            return Part(claim.part, "unchecked", claim.unchecked, note=claim.note)
+        exact, cases = True, list(self._cases(claim))
+        with mp.workdps(DIGITS):
+            for label, context, written, derived in cases:
+                for pair in entries(written, derived):
+                    if not equal(context, *pair):
+                        detail = self._reading(claim) or f"{label}: " * bool(label) + difference(
+                            context, *pair
+                        )
+                        return Part(
+                            claim.part,
+                            "differs",
+                            detail,
+                            derived,
+                            claim.note,
+                            context.theory.notation,
+                        )
+                    exact = exact and proved(context, *pair)
+        how = "exact algebra" if exact else "30 digits at random rational points"
+        return Part(claim.part, "agrees", how, cases[0][3], claim.note)
+
+    def _reading(self, claim: Claim) -> str | None:
+        if claim.reading and self.holds(claim.as_read):
+            return "it would agree with " + ", and ".join(
+                f"{new} for {old}" for old, new in claim.reading.items()
+            )
+        return None
