@@ -10,8 +10,10 @@ from typing import Any
 import sympy as sp
 
 from .errors import Refusal, unknown
+from .kernels import read_kernels
 from .network import Model, Reaction
 from .reactions import Side, reaction_text
+from .rules import read_rules
 from .sbml_writer import to_sbml
 
 
@@ -25,6 +27,10 @@ def export(model: Model, *, format: str = "sbml") -> str:
 
 def dumps(model: Model) -> str:
     """TOML that `loads` reads back to an equal model."""
+    kernels = read_kernels(model.tables.get("kernels", {}), model.symbols)
+    rules = read_rules(model.tables.get("rules", {}), model.species, model.symbols)
+    if (kernels, rules) != (model.kernels, model.rules):
+        raise Refusal("only kernels and rules that came from a model file can be written to one")
     plain = model.updated(scale=1 / model.scale)  # `scale` in a file is applied as it is read
     tables = {
         "parameters": plain.parameters,

@@ -15,11 +15,8 @@ pytestmark = pytest.mark.skipif(not SUITE.is_dir(), reason="../shared/dsmts is a
 MASS_ACTION = (1, 2, 3, 5, 6, 7, 9, 10, 11, 12, 13, 15, 16, 17, 20, 22, 23, 24, 26, 30, 37, 39)
 REFUSED = {19: "assignment rule 'y'"} | dict.fromkeys((28, 29, 32, 33), "event 'reset'")
 REFUSED |= dict.fromkeys((34, 35, 36), "reaction 'Dimerisation': rate law")
-RUNS = 1000
-
-
-def cases(quick):
-    return [n if n in quick else pytest.param(n, marks=pytest.mark.slow) for n in MASS_ACTION]
+# Neighbouring times are correlated, so a chance excursion fails a few of the 50 together.
+CHANCE = 4
 
 
 def command(name, case, *options):
@@ -40,30 +37,45 @@ def columns(case, capsys):
         yield np.array(mean), variance, table[f"{name}mean"], table[f"{name}sd"]
 
 
-def failures(case, capsys, *options):
+def failures(case, runs, capsys, *options):
     """The suite's own test: the most times at which a species' mean or variance is out of range."""
-    assert command("simulate", case, "--runs", str(RUNS), "--seed", "1", *options) == 0
+    assert command("simulate", case, "--runs", str(runs), "--seed", "1", *options) == 0
     counts = []
     for mean, variance, mu, sigma in columns(case, capsys):
         live = sigma > 0
         assert (mean[~live] == mu[~live]).all() and not variance[~live].any()
-        z = np.sqrt(RUNS) * (mean - mu)[live] / sigma[live]
-        y = np.sqrt(RUNS / 2) * (variance[live] / sigma[live] ** 2 - 1)
+        z = np.sqrt(runs) * (mean - mu)[live] / sigma[live]
+        y = np.sqrt(runs / 2) * (variance[live] / sigma[live] ** 2 - 1)
         counts.append(((abs(z) > 3).sum(), (abs(y) > 5).sum()))
     return np.max(counts, axis=0)
 
 
-@pytest.mark.parametrize("case", cases(quick=(11, 26, 30)))
-def test_simulation_passes(case, capsys):
-    means, variances = failures(case, capsys)
-    print(case, means, variances)
-    assert means <= 1
+@pytest.mark.parametrize(
+    ("case", "runs"),
+    [(case, 1000) for case in (11, 26, 30)]
+    + [pytest.param(case, 10_000, marks=pytest.mark.slow) for case in MASS_ACTION],
+)
+def test_simulation_passes(case, runs, capsys):
+    means, variances = failures(case, runs, capsys)
+    assert means <= CHANCE
     # Near extinction, case 3 has tails too heavy for the variance test, whatever the simulator.
-    assert variances <= 1 or case == 3
+    assert variances <= CHANCE or case == 3
+
+
+@pytest.mark.parametrize(
+    "case",
+    [n if n in (11, 26, 30) else pytest.param(n, marks=pytest.mark.slow) for n in MASS_ACTION],
+)
+def test_the_master_equation_matches_the_tables(case, capsys):
+    assert command("evolve", case, "--method", "exact") == 0
+    for mean, variance, mu, sigma in columns(case, capsys):
+        # The tables are rounded to five decimals, or to seven digits.
+        assert mean == pytest.approx(mu, abs=1e-5, rel=1e-6)
+        assert np.sqrt(variance) == pytest.approx(sigma, abs=1e-5, rel=1e-6)
 
 
 def test_the_other_convention_for_pairs_fails(capsys):
-    assert failures(30, capsys, "--set", "k1=0.002")[0] > 40
+    assert failures(30, 1000, capsys, "--set", "k1=0.002")[0] > 40
 
 
 @pytest.mark.parametrize(("case", "cause"), REFUSED.items())

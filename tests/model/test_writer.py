@@ -6,16 +6,18 @@ from hypothesis import strategies as st
 from networks import build
 
 import doipeliti as dp
+from doipeliti.cli.export import export
 from doipeliti.model import dumps
+from doipeliti.model.rules import beyond_mass_action
 
 
 @pytest.mark.parametrize("name", dp.models())
 def test_every_builtin_reads_back_after_any_update(name):
     model = dp.load(name)
     first = next(iter(model.parameters))
-    changed = model.updated({first: model.parameters[first] * 2 / 3}, size=12, dim=2)
+    changed = model.updated({first: model.parameters[first] * 2}, size=12, dim=2)
     thinned = changed.updated(initial={model.species[0]: "1/7"})
-    scaled = [] if model.rules != type(model.rules)() else [thinned.updated(scale="5/2")]
+    scaled = [] if beyond_mass_action(model) else [thinned.updated(scale="5/2")]
     scaled += [
         one.updated(scale="sqrt(2)").updated(initial={model.species[0]: 3}) for one in scaled
     ]
@@ -47,6 +49,19 @@ def test_any_rate_reads_back(formula, scale):
         assume(False)
     model = model.updated(scale=scale)
     assert dp.loads(dumps(model)) == model
+
+
+def test_nothing_is_dropped_in_silence():
+    with pytest.raises(dp.Refusal, match="kernels and rules"):
+        dumps(replace(dp.load("spatial-bugs"), tables={}))
+
+
+def test_the_command_prints_and_saves(tmp_path, capsys):
+    export("lotka-volterra", format="toml", settings=["λ=1/3"], scale="2", out=tmp_path)
+    expected = dp.load("lotka-volterra").updated({"lambda": "1/3"}, scale=2)
+    assert (
+        dp.loads(capsys.readouterr().out) == dp.load(tmp_path / "lotka-volterra.toml") == expected
+    )
 
 
 def test_names_and_notes_stay_text():
