@@ -48,19 +48,23 @@ class OneLoop:
         return self.weights @ np.einsum("...iab,...ab->...i", self._bend(densities), C) / 2
 
     def pair_rate(self, densities: np.ndarray, C: np.ndarray) -> np.ndarray:
-        return self.noise(densities) - both_ways(self.relaxation(densities) @ C)
+        return self.noise(densities) - on_both_legs(self.relaxation(densities), C)
 
 
 class TwoLoops(OneLoop):
-    """On a ring or one site. T[m, n] is at the wave numbers k[m], k[n] and −k[m] − k[n]."""
+    """On a ring or one site. T[node] is at the wave numbers k[leg[node]] of the three `legs`.
+
+    The nodes are one triple for each class under reflection and permutation; the first is zero.
+    """
 
     def __init__(self, waves: Waves) -> None:
         size = waves.size
         steps = np.arange(size)
         super().__init__(waves, 2 * np.pi / size * steps[:, None], np.full(size, 1 / size))
-        self.legs = steps[:, None], steps[None, :], -np.add.outer(steps, steps) % size
-        k, p, rest = (self.k[leg] for leg in self.legs)
-        self._third = [waves.vertex(*legs) for legs in third_legs(k, p, rest)]
+        every = steps[:, None], steps[None, :], -np.add.outer(steps, steps) % size
+        self.legs, self._places = _classes(np.stack(np.broadcast_arrays(*every), -1), waves.count)
+        self._third = [waves.vertex(*legs) for legs in third_legs(*self.k[self.legs])]
+        k, p, rest = (self.k[leg] for leg in every)
         self._fork = waves.vertex((1, 2), k, -p, -rest)
         self._noisy = waves.vertex((2, 2), k, -k, p, -p)
         self._mass = waves.vertex((1, 3), k, k, p, -p)
@@ -72,13 +76,13 @@ class TwoLoops(OneLoop):
 
     def third_rate(self, densities: np.ndarray, C: np.ndarray, T: np.ndarray) -> np.ndarray:
         rate, M = self.third_source(densities, C), self.relaxation(densities)
-        for axis, leg in enumerate(self.legs, 2):
-            rate = rate - np.moveaxis(np.moveaxis(T, axis, -1) @ M[leg].mT[:, :, None], -1, axis)
+        for axis, leg in enumerate(self.legs, 1):
+            rate = rate - np.moveaxis(np.moveaxis(T, axis, -1) @ M[leg].mT[:, None], -1, axis)
         return rate
 
     def pair_bracket(self, densities: np.ndarray, C: np.ndarray, T: np.ndarray) -> np.ndarray:
-        fork = np.einsum("...iab,...jab->...ij", self._fork(densities), T).mean(axis=1)
-        total = both_ways(fork) / 2
+        fork = np.einsum("...iab,...jab->...ij", self._fork(densities), T.take(self._places))
+        total = both_ways(fork.mean(axis=1)) / 2
         if self.waves.has((2, 2)):
             total = total + self._closed(self._noisy(densities), C) / 2
         if self.waves.has((1, 3)):
@@ -88,7 +92,8 @@ class TwoLoops(OneLoop):
     def mean_bracket(self, densities: np.ndarray, C: np.ndarray, T: np.ndarray) -> np.ndarray:
         total = np.zeros(len(densities))
         if self.waves.has((1, 3)):
-            total += np.einsum("...iabc,...abc->...i", self._sunset(densities), T).mean((0, 1)) / 6
+            loops = np.einsum("...iabc,...abc->...i", self._sunset(densities), T.take(self._places))
+            total += loops.mean(axis=(0, 1)) / 6
         if self.waves.has((1, 4)):
             inner = np.einsum("...iabcd,...cd->...iab", self._eight(densities), C[None]).mean(1)
             total += np.einsum("...iab,...ab->...i", inner, C).mean(axis=0) / 8
@@ -98,6 +103,23 @@ class TwoLoops(OneLoop):
     def _closed(vertex: np.ndarray, C: np.ndarray) -> np.ndarray:
         """A vertex with its last two legs joined in a loop."""
         return np.einsum("...ijab,...ab->...ij", vertex, C[None]).mean(axis=1)
+
+
+def _classes(triples: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The legs of one triple for each class, and where in their flat T each entry of all is."""
+    size = len(triples)
+    digits, mirrored = np.array([size**2, size, 1]), -triples % size
+    flip = np.sort(mirrored) @ digits < np.sort(triples) @ digits
+    triples = np.where(flip[..., None], mirrored, triples)
+    keys, node = np.unique(np.sort(triples) @ digits, return_inverse=True)
+    strides = count ** (2 - triples.argsort(kind="stable").argsort())
+    places = np.tensordot(strides, np.indices([count] * 3), 1)
+    return keys // digits[:, None] % size, places + count**3 * node[..., None, None, None]
+
+
+def on_both_legs(M: np.ndarray, C: np.ndarray) -> np.ndarray:
+    """Two products, so that an asymmetry from rounding decays, as a stiff solver expects."""
+    return M @ C + C @ M.mT
 
 
 def both_ways(matrices: np.ndarray) -> np.ndarray:

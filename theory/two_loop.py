@@ -17,7 +17,7 @@ from .non_local import NonLocal
 from .stationary import Stationary
 from .waves import Waves
 
-MAX_WORK = 4e7  # sites² × species⁶, the entries of all the linear systems for T
+MAX_WORK = 1e8  # sites² × species⁶, which the entries of the linear systems for T grow as
 
 
 def second_order_shifts(state: Stationary, space: Space) -> Outcome:
@@ -28,7 +28,7 @@ def second_order_shifts(state: Stationary, space: Space) -> Outcome:
     densities = state.densities
     if state.is_linear:
         return Outcome(0 * densities)
-    if state.model.lattice.size**2 * max(2, len(densities)) ** 6 > MAX_WORK:
+    if max(3, state.model.lattice.size) ** 2 * max(2, len(densities)) ** 6 > MAX_WORK:
         return Outcome(None, "is left out: there are too many sites or species for it")
     waves = state.waves if isinstance(state, NonLocal) else Waves(state.action)
     terms = TwoLoops(waves)
@@ -41,12 +41,8 @@ def second_order_shifts(state: Stationary, space: Space) -> Outcome:
     noise = np.broadcast_to(terms.noise(densities), M.shape)
     C0 = _balance(state, [M, M], noise, np.diag(scatter - densities))
     first = state.shift(terms.tadpole(densities, C0))
-    T0 = _balance(
-        state,
-        [M[leg].reshape(-1, *M.shape[1:]) for leg in np.broadcast_arrays(*terms.legs)],
-        source := terms.third_source(densities, C0),
-        diagonal(scatter) - coincident(densities, C0[0]),
-    ).reshape(source.shape)
+    known = diagonal(scatter) - coincident(densities, C0[0])
+    T0 = _balance(state, [*M[terms.legs]], terms.third_source(densities, C0), known)
     moved = vertex((2, 1), k, -k, 0) @ first + both_ways(vertex((1, 2), k, k, 0) @ first @ C0)
     C1 = _balance(state, [M, M], moved + terms.pair_bracket(densities, C0, T0), -np.diag(first))
     loop = np.einsum("...iab,...ab->...i", vertex((1, 3), 0, k, -k, 0) @ first, C0).mean(axis=0)

@@ -1,0 +1,39 @@
+from typing import Annotated
+
+from typer import Option
+
+from .options import Dim, Initial, Json, ModelName, Out, Scale, Set, Size, build_model
+from .output import prepare, report, table
+
+
+def evolve(
+    name: ModelName,
+    time: Annotated[float, Option(help="Length of the course.")] = 10,
+    samples: Annotated[int, Option(help="Equally spaced times, both ends included.")] = 11,
+    method: Annotated[
+        str, Option(help="mean-field, one-loop, two-loop, closure, variational or exact.")
+    ] = "one-loop",
+    settings: Set = None,
+    initial: Initial = None,
+    dim: Dim = None,
+    size: Size = None,
+    scale: Scale = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Deterministic time courses, from mean field to the master equation."""
+    from ..theory.dynamics import evolve
+
+    model = build_model(name, settings, initial, dim=dim, size=size, scale=scale)
+    prepare(out)
+    result = evolve(model, time=time, samples=samples, method=method)
+    document = result.to_dict()
+    parts = [f"{model.name}, {model.lattice}, {method}", table(*result.table())]
+    if result.lost is not None:
+        parts.append(f"Probability lost to the truncation: at most {result.lost[-1]:.1e}")
+    elif model.lattice.size > 1:
+        pairs = document["pair_correlation"]
+        columns = [pairs["distances"][:9], *(course[-1] for course in pairs["real"].values())]
+        shown = table(("distance", *pairs["real"]), zip(*columns, strict=False))
+        parts.append(f"Pair correlation at t = {time:g}; --json has the rest\n{shown}")
+    report(document, "\n\n".join(parts), as_json, out, f"{model.name}-evolve")
