@@ -1,6 +1,5 @@
 """`compare_to_simulation`: the one-loop stationary state beside the simulated one."""
 
-import secrets
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -10,7 +9,7 @@ import numpy as np
 
 from ..model import Model, Refusal
 from ..model.display import html_table
-from ..model.lattice import whole_number
+from ..sim.runner import choose_seed
 from ..theory.setting import positive
 from .extrapolation import extrapolate
 from .stationary import Outcome, Trial
@@ -121,7 +120,7 @@ def compare_to_simulation(
     factors = sorted({positive("scale", scale) for scale in scales or [1]})
     if scales is not None and len(factors) < 2:
         raise Refusal("an extrapolation needs at least two different scales")
-    seed = secrets.randbits(32) if seed is None else whole_number("seed", seed, least=0)
+    seed = choose_seed(seed)
     trials = [Trial.of(model.updated(scale=factor), run_time, runs) for factor in factors]
     shares = np.cumsum([0, *(trial.plan.events for trial in trials)])
     outcomes = []

@@ -35,6 +35,7 @@ def _shifts(axes: Any, rows: list[Row]) -> None:
         ).T
     )
     places = np.arange(len(known))
+    axes.use_sticky_edges = False
     axes.axvline(0, **MEAN_FIELD)
     axes.barh(
         places,
@@ -49,7 +50,6 @@ def _shifts(axes: Any, rows: list[Row]) -> None:
     axes.errorbar(measured, places, xerr=abs(stderr), **MEASURED)
     axes.set_yticks(places, [f"{row.quantity}\n({row.verdict})" for row, *_ in known])
     axes.set(xlabel="shift from mean field (%)", ylim=(len(known) - 0.5, -1.4))
-    axes.use_sticky_edges = False
     axes.legend(ncols=2, fontsize=8, loc="upper center", framealpha=1)
 
 

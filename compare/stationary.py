@@ -60,10 +60,10 @@ class Trial:
 
     @cached_property
     def loop_parameter(self) -> float:
-        """The largest of the relative one-loop shifts and the relative local covariances."""
+        """The largest of the relative one-loop shifts and half the relative local covariances."""
         state, nodes = self.setting.state, self.setting.space.nodes(0)
         local = np.einsum("z,zii->i", nodes.weights, equal_time_covariance(state, nodes.loop))
-        sizes = [*abs(local) / state.densities**2, self.density_shift]
+        sizes = [*abs(local) / state.densities**2 / 2, self.density_shift]
         rate = abs(self.plan.shells[0].rate)
         return float(max(*sizes, abs(self.rate_shift or 0) / rate)) * (not state.is_linear)
 
@@ -147,7 +147,7 @@ class Outcome:
     def _density_rows(self) -> list[Row]:
         trial = self.trial
         relative = (
-            NEXT_ORDER * trial.loop_parameter * max(trial.density_shift, trial.loop_parameter / 3)
+            NEXT_ORDER * trial.loop_parameter * max(trial.density_shift, trial.loop_parameter / 2)
         )
         return [
             judge(
@@ -173,7 +173,7 @@ class Outcome:
         rate = max(
             rate,
             abs(trial.rate_shift or 0),
-            trial.loop_parameter * abs(trial.plan.shells[0].rate) / 3,
+            trial.loop_parameter * abs(trial.plan.shells[0].rate) / 2,
         )
         rows = []
         for name, theory, value, stderr, size in zip(
