@@ -20,19 +20,29 @@ def reproduce(
     as_json: Json = False,
 ) -> None:
     """Make a paper's figures afresh, with its numbers beside ours."""
-    from ..compare.papers import Effort, figure_names, paper_module, reproduce
+    from ..compare.papers import Effort, Reproduction, figure_names, paper_module, reproduce
+    from ..model import Refusal
+    from ..model.lattice import whole_number
 
     names, folder = figure_names(paper, figure), out or Path("results")
+    whole_number("seed", seed, 0)
+    whole_number("workers", 1 if workers is None else workers)
     prepare(folder)
     seconds = sum(paper_module(paper).seconds(name, Effort(full)) for name in names)
     if full or seconds > 60:
-        note(f"this takes about {max(1, round(seconds / 60))} CPU minutes")
+        length = f"{seconds / 3600:.0f} CPU hours" if seconds > 7200 else None
+        note(f"this takes about {length or f'{max(1, round(seconds / 60))} CPU minutes'}")
     documents = []
     for name in names:
         with progress(f"figure {name}") as advance:
-            (result,) = reproduce(
-                paper, name, full=full, seed=seed, workers=workers, progress=advance
-            )
+            try:
+                (result,) = reproduce(
+                    paper, name, full=full, seed=seed, workers=workers, progress=advance
+                )
+            except Refusal as refusal:
+                if figure:
+                    raise
+                result = Reproduction(name, "Not made.", notes=[str(refusal)])
         documents.append(result.to_dict())
         if not as_json:
             print(inert(_text(result)), end="\n\n", flush=True)

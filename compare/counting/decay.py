@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model import Refusal
+from ..estimators import Estimate
 from .fits import Measured, over_runs, slope_weights
 from .result import Rates, binned, centres
 
@@ -16,7 +17,7 @@ TOLERANCE = 0.02  # on β − 1, beside two standard errors
 
 @dataclass(frozen=True)
 class Exponents:
-    """Fitted from step `first` to `last`. `scaling` says whether β is 1 there, as it must be."""
+    """Fitted from step `first` to `last`. `scaling` says whether β is 1 in both halves."""
 
     rate: str
     alpha: Measured
@@ -29,7 +30,7 @@ class Exponents:
 
 
 def log_edges(first: int, last: int) -> np.ndarray:
-    count = max(2, round(PER_DECADE * np.log10(last / first)))
+    count = max(3, round(PER_DECADE * np.log10(last / first)))
     return np.unique(np.geomspace(first, last, count + 1).round().astype(int))
 
 
@@ -57,19 +58,27 @@ def decay_exponents(
     edges = log_edges(first, last)
     runs, times = binned(terms, edges), centres(edges)
 
-    def fit(start: int) -> Exponents:
+    def fit(start: int, end: int | None = None) -> Estimate:
         def slopes(mean: np.ndarray) -> np.ndarray:
-            return _slopes(times[start:], mean[:, 1], mean[:, 0] / mean[:, 1], logarithmic)
+            return _slopes(times[start:end], mean[:, 1], mean[:, 0] / mean[:, 1], logarithmic)
 
-        values, errors = over_runs(slopes, runs[:, start:])
-        scaling = bool(abs(values[1] - 1) < TOLERANCE + 2 * np.nan_to_num(errors[1]))
-        alpha, beta, theta = map(Measured.of, values, errors)
-        return Exponents(rate, alpha, beta, theta, int(edges[start]), last, logarithmic, scaling)
+        return over_runs(slopes, runs[:, start:end])
 
-    fits = [fit(start) for start in ([0] if steps else np.flatnonzero(10 * edges <= last))]
-    if not (fits := [one for one in fits if one.beta.value is not None]):
+    def misfit(start: int) -> tuple[np.ndarray, np.ndarray]:
+        """|β − 1| and its error in each half, since a β that passes through 1 averages to 1."""
+        middle = (start + len(times)) // 2
+        values, errors = np.array([fit(start, middle + 1), fit(middle - 1)])[:, :, 1].T
+        return abs(values - 1), np.nan_to_num(errors)
+
+    starts = [0] if steps else np.flatnonzero(10 * edges <= last).tolist()
+    misfits = {start: misfit(start) for start in starts}
+    if not (starts := [start for start in starts if np.isfinite(misfits[start][0]).all()]):
         raise Refusal(f"{rate} has no events in part of the window, or the density does not decay")
-    return min(fits, key=lambda one: abs((one.beta.value or 0) - 1) + (one.beta.stderr or 0))
+    start = min(starts, key=lambda start: np.linalg.norm(misfits[start]))
+    gaps, errors = misfits[start]
+    alpha, beta, theta = map(Measured.of, *fit(start))
+    scaling = bool((gaps < TOLERANCE + 2 * errors).all())
+    return Exponents(rate, alpha, beta, theta, int(edges[start]), last, logarithmic, scaling)
 
 
 def _slopes(times: np.ndarray, number: np.ndarray, rate: np.ndarray, logs: bool) -> np.ndarray:

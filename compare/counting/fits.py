@@ -57,6 +57,15 @@ def slope_weights(x: np.ndarray) -> np.ndarray:
     return centred / (centred @ centred)
 
 
+def peak(x: np.ndarray, y: np.ndarray, base: float, top: float) -> float:
+    """The centroid of the `top` share of y's rise above `base`.
+
+    Unlike the place of the highest point it is smooth in the data, as the jackknife needs.
+    """
+    weights = np.maximum(y - y.max() + top * (y.max() - base), 0)
+    return weights @ x / weights.sum()
+
+
 def power_law(x: Any, y: Any, low: float = 0, high: float = np.inf, stderr: Any = None) -> PowerLaw:
     """A straight line through log y against log x, for low ≤ x ≤ high, every point weighing alike.
 

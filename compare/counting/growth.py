@@ -6,7 +6,7 @@ import numpy as np
 
 from ...model import Refusal
 from ...model.rules import capacity
-from .fits import Measured, over_runs, slope_weights
+from .fits import Measured, over_runs, peak, slope_weights
 from .result import Rates, binned, centres
 
 
@@ -34,33 +34,25 @@ class Logistic:
 
 
 def crossover(found: Rates, rate: str | None = None) -> Crossover:
-    """The vertex of a parabola through the top of H(t)."""
+    """The middle of the top tenth of H(t)'s rise above 1."""
     rate, bare, limit = _birth(found, rate)
     edges = found.edges(2000)
     times, runs = centres(edges), _curves(found, rate, edges, "rescaled")
 
     def height(mean: np.ndarray) -> np.ndarray:
-        return mean[:, 2] / limit + mean[:, 0] / mean[:, 1] / bare
+        return mean[:, 2] / limit + np.nan_to_num(mean[:, 0] / mean[:, 1]) / bare
 
-    with np.errstate(all="ignore"):
-        curve = np.nan_to_num(height(runs.mean(axis=0)))
+    def summit(mean: np.ndarray) -> np.ndarray:
+        time = peak(times, height(mean), 1, 0.1)
+        return np.array([time, np.interp(time, times, mean[:, 2]) / limit, height(mean).max()])
+
+    curve, noise = over_runs(height, runs)
     top = int(curve.argmax())
-    low = np.flatnonzero(curve < curve[top] - 0.1 * (curve[top] - 1))
-    if not (low < top).any() or not (low > top).any():
+    if max(curve[0], curve[-1]) >= curve[top] - 0.1 * (curve[top] - 1):
         raise Refusal("H(t) has no maximum inside the run: start emptier, or take more steps")
-    first, last = low[low < top][-1] + 1, low[low > top][0] - 1
-    near = slice(min(first, top - 1), max(last, top + 1) + 1)
-
-    def vertex(mean: np.ndarray) -> np.ndarray:
-        parabola = np.polyfit(times[near] - times[top], height(mean)[near], 2)
-        shift = -parabola[1] / (2 * parabola[0])
-        filling = np.interp(times[top] + shift, times, mean[:, 2]) / limit
-        return np.array([times[top] + shift, filling, np.polyval(parabola, shift)])
-
-    values, errors = over_runs(vertex, runs)
-    if not times[near][0] <= values[0] <= times[near][-1]:
+    if curve[top] - 1 < 5 * noise[max(0, top - 5) : top + 5].mean():
         raise Refusal("the maximum of H(t) is lost in noise: take more runs or a larger size")
-    return Crossover(rate, *map(Measured.of, values, errors))
+    return Crossover(rate, *map(Measured.of, *over_runs(summit, runs)))
 
 
 def logistic_fit(
@@ -94,7 +86,7 @@ def logistic_fit(
 
 
 def _curves(found: Rates, rate: str, edges: np.ndarray, kind: str) -> np.ndarray:
-    """[run, bin, (births, their exposure, total density)]."""
+    """[run, bin, (the two terms of the rate, total density)]."""
     total = found.density_runs[:, :-1].sum(axis=2)
     return binned(np.dstack([found.terms(rate, kind)[0], total]), edges)
 

@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 from ...model import Refusal
 from ...model.errors import unknown
 from ...model.rules import capacity
-from .fits import Measured, over_runs
+from .fits import Measured, over_runs, peak
 from .processes import monomial
 from .result import Rates
 
@@ -51,12 +51,8 @@ def oscillation(found: Rates, species: str | None = None) -> Oscillation:
     if not 3 <= top < len(mean) - 1 or mean[top] < max(PROMINENCE, noise) * mean[:top].min():
         raise Refusal(f"the spectrum of {species} has no clear peak; if it cycles, run for longer")
 
-    def peak(spectrum: np.ndarray) -> float:
-        # Unlike the highest bin, this centroid is smooth in the data, as the jackknife needs.
-        weights = np.maximum(spectrum - 0.8 * spectrum.max(), 0)
-        return weights @ np.arange(1, len(spectrum) + 1) / weights.sum()
-
-    value, error = 2 * np.pi / signal.shape[1] * np.array(over_runs(peak, smooth))
+    omegas = 2 * np.pi / signal.shape[1] * np.arange(1, len(mean) + 1)
+    value, error = over_runs(lambda spectrum: peak(omegas, spectrum, 0, 0.2), smooth)
     bare = {name: rate.microscopic for name, rate in found.rates.items()}
     measured = {name: rate.raw.value or 0 for name, rate in found.rates.items()}
     return Oscillation(

@@ -185,16 +185,18 @@ class Rates:
         counts, sites = self.data["counts"].values[:, :-1], self.model.lattice.sites
         events = sum(self.data["fired"].values[:, 1:, process.index] for process in group)
         if kind == "per-particle":
-            exposure = counts @ np.any([process.reactants for process in group], axis=0)
-        elif self.dynamics == "continuous":
+            particles = counts @ np.any([process.reactants for process in group], axis=0)
+            return np.dstack([events, particles]).astype(float), _quotient
+        if self.dynamics == "continuous":
             # The field theory's coupling is λ⟨ab⟩/⟨a⟩⟨b⟩: multiply after averaging.
             terms = np.dstack([events, counts]) / sites
             return terms, lambda m: m[..., 0] / sum(monomial(m[..., 1:], p) for p in group)
-        else:
-            exposure = sum(combinations(counts, p.reactants) for p in group)
-            exposure = exposure / float(sites) ** (group[0].order - 1)
-            exposure = exposure * (self.pace if kind == "rescaled" else 1)
-        return np.dstack([events, exposure]).astype(float), lambda m: m[..., 0] / m[..., 1]
+        exposure = sum(combinations(counts, p.reactants) for p in group)
+        exposure /= float(sites) ** (group[0].order - 1)
+        exposure *= self.pace if kind == "rescaled" else 1
+        # Each step gives a value, as in the paper, unless it starts without the reactants.
+        counted = exposure > 0
+        return np.dstack([events * counted / np.where(counted, exposure, 1), counted]), _quotient
 
     def _rate(self, group: Sequence[Process], one_loop: float | None = None) -> Rate:
         found, raw = (Measured.of(*self._stationary(*self._terms(group, k))) for k in KINDS[:2])
@@ -207,6 +209,10 @@ class Rates:
             return found
         blocks = np.array([block.mean(axis=0) for block in np.array_split(window[0], BLOCKS)])
         return Estimate(found.value, over_runs(statistic, blocks).stderr)
+
+
+def _quotient(mean: np.ndarray) -> np.ndarray:
+    return mean[..., 0] / mean[..., 1]
 
 
 def binned(values: np.ndarray, edges: np.ndarray) -> np.ndarray:

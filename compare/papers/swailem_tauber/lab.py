@@ -1,0 +1,135 @@
+"""The size of each figure's runs, and how its numbers are set beside the printed ones."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from matplotlib.figure import Figure
+
+from ....model import Model, Refusal, load
+from ....model.lattice import whole_number
+from ...counting import Measured, Rates, Threshold, extinction_threshold, rates
+from ...counting.measure import part_progress, part_seed
+from ...sweeping import Sweep, sweep
+from ..results import Effort, Number, Reproduction
+
+
+class Sizes(NamedTuple):
+    size: int
+    runs: int
+    steps: int
+    points: int = 1  # of a scan
+
+
+class Plan(NamedTuple):
+    """The paper gives sizes and runs. It omits most durations and grids, which are ours."""
+
+    quick: Sizes
+    full: Sizes
+    seconds: float  # of CPU, for the quick one
+    dim: int = 2
+    thinning: float = 0  # the particles fall as steps^−thinning
+
+
+PLANS = {
+    "1": Plan(Sizes(20, 4, 300), Sizes(100, 20, 300), 4),
+    "2": Plan(Sizes(20, 4, 350), Sizes(100, 20, 350), 8),
+    "3": Plan(Sizes(20, 4, 250), Sizes(100, 20, 250), 2),
+    "4": Plan(Sizes(30, 4, 180), Sizes(100, 20, 180), 6),
+    "5": Plan(Sizes(32, 4, 3200), Sizes(100, 100, 32000), 3),
+    "6": Plan(Sizes(50_000, 4, 3000), Sizes(1_500_000, 1000, 10_000), 4, 1, 0.5),
+    "7": Plan(Sizes(256, 12, 3000), Sizes(256, 1000, 3000), 4, 2, 1),
+    "8": Plan(Sizes(60, 4, 10_000), Sizes(100, 1000, 10_000), 6, 3, 1),
+    "9": Plan(Sizes(10_000, 4, 30_000), Sizes(100_000, 1000, 30_000), 5, 1, 0.25),
+    "10": Plan(Sizes(150, 3, 1500), Sizes(150, 20, 2000), 5),
+    "11": Plan(Sizes(50, 4, 800, 10), Sizes(150, 20, 2000, 25), 3),
+    "12": Plan(Sizes(64, 3, 500, 6), Sizes(150, 20, 2000, 20), 8),
+    "13": Plan(Sizes(48, 4, 300, 5), Sizes(150, 20, 2000, 10), 12),
+    "14": Plan(Sizes(80, 3, 1200, 4), Sizes(150, 10, 5000, 10), 11),
+    "15": Plan(Sizes(150, 4, 600, 20), Sizes(150, 100, 600, 100), 4),
+    "16": Plan(Sizes(150, 3, 1500, 14), Sizes(150, 20, 1500, 100), 11),
+    "fronts": Plan(Sizes(256, 1, 400), Sizes(512, 1, 800), 3),
+    "spirals": Plan(Sizes(300, 1, 6000), Sizes(600, 1, 12_000), 4),
+}
+PLANS["table-1"] = PLANS["16"]
+
+
+def seconds(name: str, effort: Effort) -> float:
+    quick, full, time, dim, thinning = PLANS[name]
+    size, runs, steps, points = (f / q for f, q in zip(full, quick, strict=True))
+    return time * (size**dim * runs * steps ** (1 - thinning) * points if effort.full else 1)
+
+
+@dataclass
+class Lab:
+    """Runs a figure's simulations, each with its own seed and its share of `jobs` in progress."""
+
+    name: str
+    effort: Effort
+    jobs: int = 1
+    done: int = 0
+
+    @property
+    def sizes(self) -> Sizes:
+        return PLANS[self.name].full if self.effort.full else PLANS[self.name].quick
+
+    def model(self, name: str, start: dict[str, Any] | None = None, **values: Any) -> Model:
+        return load(name).updated(values, start, dim=PLANS[self.name].dim, size=self.sizes.size)
+
+    def options(self, **changes: Any) -> dict[str, Any]:
+        seed = whole_number("seed", self.effort.seed, 0)
+        self.done += 1
+        return {
+            "steps": self.sizes.steps,
+            "runs": self.sizes.runs,
+            "seed": part_seed(seed, list(PLANS).index(self.name), self.done),
+            "workers": self.effort.workers,
+            "progress": part_progress(
+                self.effort.progress, (self.done - 1) / self.jobs, 1 / self.jobs
+            ),
+        } | changes
+
+    def rates(self, model: Model, **changes: Any) -> Rates:
+        return rates(model, **self.options(**changes))
+
+    def scan(self, model: Model, parameter: str, values: Sequence[Any]) -> Sweep:
+        found = sweep(model, {parameter: values}, "rates", **self.options())
+        if reasons := [point.refused for point in found.points if point.refused]:
+            raise Refusal(reasons[0])
+        return found
+
+    def threshold(self, model: Model, low: float, high: float) -> Threshold:
+        halvings = 8 if self.effort.full else 5
+        return extinction_threshold(model, "lambda", low, high, halvings=halvings, **self.options())
+
+    def result(
+        self, caption: str, figure: Figure, numbers: Sequence[Number] = (), *notes: str
+    ) -> Reproduction:
+        for panel in figure.axes:
+            if panel.get_legend_handles_labels()[0]:
+                panel.legend(frameon=False, fontsize="small")
+        size, runs, steps, _ = self.sizes
+        method = f"d = {PLANS[self.name].dim}, L = {size}, runs {runs}, steps {steps}."
+        return Reproduction(self.name, caption, figure, list(numbers), [method, *notes])
+
+
+def beside(quantity: str, ours: Measured, printed: str | None = None) -> Number:
+    """A printed number reproduces if it is within its rounding and three standard errors."""
+    if printed is None:
+        return Number(quantity, ours.value, ours.stderr)
+    theirs, rounding = float(printed), 0.5 * 10.0 ** -len(printed.partition(".")[2])
+    if ours.value is None:
+        return Number(quantity, None, None, theirs, "not measured")
+    gap, noise = ours.value - theirs, 3 * (ours.stderr or 0)
+    status = "reproduces" if abs(gap) <= noise else f"reproduces, to a rounding of {rounding:g}"
+    if abs(gap) > noise + rounding:
+        status = f"does not reproduce: off by {gap:+.2g}"
+    return Number(quantity, ours.value, ours.stderr, theirs, status)
+
+
+def draw_rates(panel: Any, scan: Sweep, labels: dict[str, str], xlabel: str) -> None:
+    x = scan.column(scan.varied[0])
+    for name, label in labels.items():
+        y, error = (scan.column(f"rate.{name}", field) for field in ("value", "stderr"))
+        panel.errorbar(x, y, error, fmt="o-", markersize=3, linewidth=1, label=label)
+    panel.set(xlabel=xlabel, ylabel="macroscopic rate")
