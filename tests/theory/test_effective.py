@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from itertools import product
+from itertools import combinations_with_replacement, product
 from math import perm, prod
 
 import numpy as np
@@ -17,11 +17,12 @@ from typer.testing import CliRunner
 import doipeliti as dp
 from doipeliti.cli.main import app
 from doipeliti.model import Refusal
-from doipeliti.theory.effective import fluctuation_integral
+from doipeliti.theory.algebra import interpret
+from doipeliti.theory.effective import fluctuation_integral, uniform
 from doipeliti.theory.effective.moments import mean
-from doipeliti.theory.effective.space import delta, kernel, site_sum
+from doipeliti.theory.effective.space import Space, delta, kernel, site_sum
 from doipeliti.theory.evaluators import evaluator
-from doipeliti.theory.notation import integral, laplacian
+from doipeliti.theory.notation import Field, integral, laplacian
 
 RING = dp.loads(
     """
@@ -87,6 +88,29 @@ def located(field, where):
     return "ab".index(field.name[0]), where[field.name.partition("(")[2][:-1]]
 
 
+def particles(moment, where):
+    found = Counter()
+    for field, power in moment.args[0].as_powers_dict().items():
+        found[located(field, where)] += int(power)
+    return found
+
+
+def averaging(average):
+    """A `leaf` for moments, from a function of their particles."""
+
+    def leaf(moment, where):
+        for spread in moment.atoms(laplacian):
+            point = spread.args[0].name[2:-1]
+            bare = moment.xreplace({spread: spread.args[0]})
+            return sum(
+                w * leaf(bare, where | {point: (where[point] + step) % 4})
+                for step, w in ((-1, 1), (0, -2), (1, 1))
+            )
+        return average(particles(moment, where))
+
+    return leaf
+
+
 @settings(max_examples=8)
 @given(networks(max_species=2))
 @pytest.mark.parametrize("kind", ["factorial", "raw", "central"])
@@ -118,22 +142,7 @@ def test_spatial_moments_follow_the_master_equation_with_kernels():
     def falling(counts, particles):
         return prod(perm(counts[slot], n) for slot, n in particles.items())
 
-    def particles(moment, where):
-        found = Counter()
-        for field, power in moment.args[0].as_powers_dict().items():
-            found[located(field, where)] += int(power)
-        return found
-
-    def leaf(moment, where):
-        for spread in moment.atoms(laplacian):
-            point = spread.args[0].name[2:-1]
-            bare = moment.xreplace({spread: spread.args[0]})
-            return sum(
-                w * leaf(bare, where | {point: (where[point] + step) % 4})
-                for step, w in ((-1, 1), (0, -2), (1, 1))
-            )
-        return falling(state, particles(moment, where))
-
+    leaf = averaging(lambda legs: falling(state, legs))
     moves = [(rate * falling(state, old), state - old + new) for rate, old, new in events(RING)]
     for moment, rate in dp.derive(RING).moments(3, "spatial").items():
         for sites in ((0, 0, 0), (0, 1, 0), (2, 2, 1), (3, 1, 0)):
@@ -186,11 +195,11 @@ def mode(theory, k):
 
 @pytest.mark.parametrize("k", [0, np.pi / 2, np.pi])
 def test_quadratic_action_mode_by_mode(k):
-    theory, uniform = dp.derive(RING), np.array([[0.3, -0.4], [1.2, 2.5]])
+    theory, even = dp.derive(RING), np.array([[0.3, -0.4], [1.2, 2.5]])
     fields = theory.notation.responses + theory.notation.fields
-    background = dict(zip(fields, uniform.ravel(), strict=True))
+    background = dict(zip(fields, even.ravel(), strict=True))
     derived = theory.quadratic_action.subs(background | mode(theory, k))
-    for name, exact in ring_hessian(np.repeat(uniform[..., None], 4, axis=2)).items():
+    for name, exact in ring_hessian(np.repeat(even[..., None], 4, axis=2)).items():
         expected = exact[:, 0] @ np.cos(k * np.arange(4))
         np.testing.assert_allclose(np.array(getattr(derived, name), float), expected, atol=1e-10)
 
@@ -263,6 +272,64 @@ def test_equations_of_motion_give_the_reference_values(name, expected):
     model = dp.load(name)
     end = course(dp.derive(model), 1)(1)
     assert (end[0], end[0] + 2 * end[len(model.species)]) == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        RING.updated(initial={"A": 6, "B": 4}, scale=10),
+        dp.load("spatial-sir").updated(size=12),
+        dp.load("lotka-volterra").updated(size=5),
+    ],
+    ids=["ring", "spatial-sir", "lotka-volterra"],
+)
+def test_equations_of_motion_integrate_to_evolve(model):
+    count, size = len(model.species), model.lattice.size
+    end = course(dp.derive(model), 0.5)(0.5)
+    evolved = dp.evolve(model, time=0.5, samples=2, method="one-loop")
+    assert end[:count] == pytest.approx([m[-1] for m in evolved.mean.values()], rel=1e-6)
+    spectra = end[count:].reshape(-1, size)
+    for X, pair in zip(spectra, combinations_with_replacement(model.species, 2), strict=True):
+        expected = evolved.pair_correlation(*pair, fourier=True)[-1]
+        assert pytest.approx(expected, rel=1e-5, abs=1e-8) == 2 * X
+
+
+def test_closure_in_real_space_is_the_gaussian_average_of_the_hierarchy():
+    theory, densities = dp.derive(RING), [1.3, 0.8]
+    table = np.random.default_rng(4).normal(size=(3, 3))[:, [0, 1, 2, 1]]  # aa, ab, bb; even in r
+    C = sp.Matrix(2, 2, lambda i, j: Field(f"C{i + j}"))
+
+    def wick(legs):
+        if not legs:
+            return 1
+        (i, x), *rest = legs
+        joined = (
+            table[i + j, x - y] * wick(rest[:n] + rest[n + 1 :]) for n, (j, y) in enumerate(rest)
+        )
+        return densities[i] * wick(rest) + sum(joined)
+
+    leaf = averaging(lambda legs: wick([*legs.elements()]))
+    known = dict(zip(theory.notation.fields, densities, strict=True))
+    known |= {Field(f"C{n}"): table[n] for n in range(3)} | {Field("delta"): np.eye(4)[0]}
+    known |= {Field(f"V_{name}"): V for name, V in WEIGHTS.items()}
+    operations = {
+        uniform.convolution: lambda u, v: np.fft.ifft(np.fft.fft(u) * np.fft.fft(v)).real,
+        uniform.space_sum: np.sum,
+        laplacian: lambda u: np.roll(u, 1) + np.roll(u, -1) - 2 * u,
+    }
+
+    def value(e):
+        if e.func in operations:
+            return operations[e.func](*(interpret(part, value) for part in e.args))
+        return known[e] if e.is_Symbol else float(e)
+
+    rates = [*theory.moments(2, "spatial").values()]
+    drift = [on_ring(rate, {"x1": 0}, leaf) for rate in rates[:2]]
+    for (i, j), rate in zip([(0, 0), (0, 1), (1, 1)], rates[2:], strict=True):
+        expected = np.array([on_ring(rate, {"x1": 0, "x2": r}, leaf) for r in range(4)])
+        expected -= drift[i] * densities[j] + drift[j] * densities[i]
+        derived = uniform.closure(Space(theory), C, (i, j))
+        assert interpret(derived, value) == pytest.approx(expected)
 
 
 def test_equations_of_motion_are_the_variation_of_the_whole_integral():

@@ -5,7 +5,7 @@ is even and sums to 1, so `Action`'s Hamiltonian is this one with x = y.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -72,31 +72,16 @@ class Space:
 
     @cached_property
     def local(self) -> Any:
-        model = self.action.model
-        reactions = tuple(r for r in model.reactions if r.partner is None)
-        return -Action(replace(model, reactions=reactions)).shifted_hamiltonian
+        return -self.action.on_two_sites(None).shifted_hamiltonian
 
     @cached_property
     def pair(self) -> dict[str, Any]:
-        """A reaction on two sites is a local one among twice as many species."""
-        model, terms = self.action.model, {}
-        count = len(model.species)
+        count, terms = len(self.action.model.species), {}
         here, there = self.at(self.point("x")), self.at(self.point("y"))
-        hatted = [1 + field for field in here[:count] + there[:count]]
-        fields = here[count:] + there[count:]
-        for reaction in model.reactions:
-            if (partner := reaction.partner) is None or model.value(reaction.rate) == 0:
-                continue
-            before = _split(reaction.reactants, partner.reactants)
-            after = _split(reaction.products, partner.products)
-            move = monomial(hatted, after) - monomial(hatted, before)
-            term = self.action._finite(reaction.rate) * move * monomial(fields, before)
-            for i, name in enumerate(model.species):
-                if reaction.change[i] > 0 and name in model.soft_capacity:
-                    term *= 1 - hatted[i] * fields[i] / self.action._finite(
-                        model.soft_capacity[name]
-                    )
-            terms[partner.via] = terms.get(partner.via, 0) + term
+        placed = here[:count] + there[:count] + here[count:] + there[count:]
+        for name in self.action.kernels:
+            both = Space(self.action.on_two_sites(name))
+            terms[name] = both.local.xreplace(pairs(both.variables, placed))
         return terms
 
     def moved(self, term: Any, first: Any, second: Any) -> Any:
@@ -104,10 +89,6 @@ class Space:
         old = self.at(self.point("x")) + self.at(self.point("y"))
         new = [self.variables if point is None else self.at(point) for point in (first, second)]
         return term.xreplace(pairs(old, new[0] + new[1]))
-
-
-def _split(total: Powers, partner: Powers) -> Powers:
-    return (*(both - there for both, there in zip(total, partner, strict=True)), *partner)
 
 
 def monomial(variables: Any, powers: Powers) -> Any:
