@@ -102,6 +102,7 @@ def rates(
             analyses[key] = asdict(job(*arguments))
         except Refusal as refusal:  # the runs are worth keeping
             analyses[key] = {"refused": str(refusal)}
+            document["warnings"] = [*document["warnings"], f"no {key}: {refusal}"]
     stem = f"{model.name}-rates"
     report(document | {"analyses": analyses}, _text(found, analyses), as_json, folder, stem)
     if folder:

@@ -46,7 +46,7 @@ def sweep(
     workers: Workers = None,
     out: Out = None,
     as_json: Json = False,
-) -> None:
+) -> int:
     """Scan parameters with predict, rates or compare; write a table and a plot."""
     from ..compare.sweeping import sweep
     from ..model import Refusal
@@ -87,6 +87,8 @@ def sweep(
     if folder:
         save(folder, f"{stem}.csv", scan.to_csv().encode())
         save_figure(folder, stem, scan.plot())
+    verdicts = (fields.get("verdict") for point in scan.points for fields in point.values.values())
+    return int("disagrees" in verdicts)
 
 
 def _axis(text: str) -> tuple[str, list[Any]]:

@@ -1,6 +1,8 @@
 """`rates`: run a model, and count its events."""
 
 from collections.abc import Callable
+from itertools import product
+from typing import cast
 
 import numpy as np
 import xarray as xr
@@ -87,6 +89,7 @@ def _continuous(
         1, int(SNAPSHOT_BYTES / (4 * (steps + 1) * len(model.species) * model.lattice.sites))
     )
     processes, parts = [p for group in named_processes(model).values() for p in group], []
+    piece = max(1, 2**20 // model.lattice.sites)  # snapshots that are summed at once
     for first in range(0, runs, batch):
         count = min(batch, runs - first)
         data = simulate(
@@ -99,18 +102,18 @@ def _continuous(
             workers=workers,
             progress=part_progress(progress, first / runs, count / runs),
         ).data
+        n = data["snapshots"].values.reshape(count, steps + 1, len(model.species), -1)
         fired = np.zeros((count, steps + 1, len(model.reactions) + len(model.species)))
-        for run, frames in enumerate(data["snapshots"].values):
-            n = frames[:-1].reshape(steps, len(model.species), -1)
+        for run, start in product(range(count), range(0, steps, piece)):
+            frames = n[run, start : min(start + piece, steps)]
             for p in processes:
-                fired[run, 1:, p.index] = p.microscopic * combinations(n, p.reactants, 1).sum(
-                    axis=1
-                )
+                ways = combinations(frames, p.reactants, axis=1).sum(axis=1)
+                fired[run, start + 1 : start + 1 + piece, p.index] = p.microscopic * ways
         kept = data[["counts", "events", "kernel_seconds"]]
         parts.append(
             kept.assign(fired=(("run", "time", "process"), fired), attempts=data["events"])
         )
-    return xr.concat(parts, "run")
+    return cast(xr.Dataset, xr.concat(parts, "run"))
 
 
 def one_loop_rates(model: Model) -> dict[str, float]:

@@ -81,7 +81,7 @@ def _linear_frequency(found: Rates, rates: Mapping[str, float], limit: float) ->
 
     point, free = np.array([d.value for d in found.densities.values()], float), orth(change)
     for _ in range(60):  # Newton's method, keeping conserved totals; slopes by a complex step
-        slopes = free.T @ np.array([flow(point + 1e-20j * v).imag * 1e20 for v in free.T]).T
+        slopes = free.T @ np.array([np.imag(flow(point + 1e-20j * v)) * 1e20 for v in free.T]).T
         step = free @ np.linalg.lstsq(slopes, free.T @ flow(point))[0]
         point = point - step
         if not np.isfinite(point).all() or abs(point).max() > 1e30:

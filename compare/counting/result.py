@@ -112,7 +112,7 @@ class Rates:
         window, found = self.density_runs[:, self.discard + 1 :], list(self.remarks)
         if len(window) == 1:
             found.append("errors from one run assume that its tenths are independent; add runs")
-        present = window[:, 0].any(axis=0) | self.density_runs[:, 0].any(axis=0)
+        present = self.data["counts"].values.max(axis=(0, 1)) > 0
         for s, name in enumerate(self.model.species):
             if lost := present[s] * int((window[:, -1, s] == 0).sum()):
                 found.append(f"{name} is absent at the end of {lost} of {len(window)} runs")

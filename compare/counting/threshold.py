@@ -64,7 +64,7 @@ def extinction_threshold(
         else:
             found = simulate(trial, time=whole_number("steps", steps), samples=2, **options)
         done += count
-        return found.data["counts"].sel(species=watched).values[:, -1].all(axis=1)
+        return found.data["counts"].sel(species=watched).values[:, -1].min(axis=1) > 0
 
     ends = [float(survive(value, runs).mean()) for value in (low, high)]
     if min(ends) > 0.25 or max(ends) < 0.75:

@@ -78,7 +78,7 @@ def simulate_steps(
         pairs=pairs,
         least=0.0 if kernel == "table" else LEAST_ACCEPTANCE,
         shape=lattice.shape,
-        amounts=model.numbers(model.initial) * ~planted if numbers is None else numbers,
+        amounts=~planted * model.numbers(model.initial) if numbers is None else numbers,
         poisson=numbers is None,
         planted=planted,
         steps=steps,

@@ -46,7 +46,7 @@ def arrange(model: Model) -> Game:
             needs[i, 1], products[i, 1] = r.partner.reactants, r.partner.products
         needs[i, 0], products[i, 0] = r.reactants - needs[i, 1], r.products - products[i, 1]
     needs[-count:, 0] = products[-count:, 1] = np.eye(count)
-    weights, paired = np.bincount(starter, rates, count), needs[:, 1].any(axis=1)
+    weights, paired = np.bincount(starter, rates, count), needs[:, 1].sum(axis=1) > 0
     shares = np.divide(rates, weights[starter], out=np.zeros_like(rates), where=rates > 0)
     limit, growth = int(min(capacity(model), UNLIMITED)), (products - needs).sum(axis=2)
     weighted = paired & (rules.neighbour == "weighted")

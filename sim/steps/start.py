@@ -13,8 +13,8 @@ def starting_numbers(model: Model) -> np.ndarray | None:
         return None
     scattered = np.array([name != seed for name in model.species])
     numbers, densities = (
-        model.initial_counts() * scattered,
-        model.numbers(model.initial) * scattered,
+        scattered * model.initial_counts(),
+        scattered * model.numbers(model.initial),
     )
     room = limit * sites - bool(seed)
     if numbers.sum() > room or densities.sum() * sites > room - 0.5:

@@ -93,7 +93,7 @@ def apply(grid: Array, outcomes: Array, block: Array, results: Array, states: in
 
 
 @compiled
-def occurrences(results: Array, value: int) -> int:
+def occurrences(results: Array, value: int) -> Any:
     total, wanted = np.uint16(0), np.uint8(value)
     for j in range(len(results)):
         total = np.uint16(total + np.uint16(results[j] == wanted))

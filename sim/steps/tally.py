@@ -7,11 +7,9 @@ to which it may set it to ask for a new epoch. It can resume in the middle of a 
 
 from typing import Any
 
-import numpy as np
-
 from ..compiler import compiled
 
-Array = np.ndarray
+Array = Any  # of NumPy; its stubs take an element at an unsigned index for an array
 # The entries of `tally`: the random stream, the open step, and its attempts that are left.
 KEY0, KEY1, COUNTER, STEP, LEFT, ATTEMPTS, DRAWS, TALLY = range(8)
 

@@ -73,7 +73,7 @@ class Lab:
     def sizes(self) -> Sizes:
         return PLANS[self.name].full if self.effort.full else PLANS[self.name].quick
 
-    def model(self, name: str, start: dict[str, Any] | None = None, **values: Any) -> Model:
+    def model(self, name: str, start: dict[str, Any] | None = None, /, **values: Any) -> Model:
         return load(name).updated(values, start, dim=PLANS[self.name].dim, size=self.sizes.size)
 
     def options(self, **changes: Any) -> dict[str, Any]:
