@@ -15,42 +15,14 @@ from doipeliti.theory.effective import slices
 
 CHECKER = Checker(read_claims("dodd-ferguson"))
 CHECKED = [claim for claim in CHECKER.claims.claims if not claim.unchecked]
-DIFFERING = {
-    *[
-        "18",
-        "35",
-        "38",
-        "41",
-        "42",
-        "44",
-        "63",
-        "78",
-        "79",
-        "80",
-        "82",
-        "83",
-        "84",
-        "87",
-        "88",
-        "90",
-        "105",
-        "106",
-        "109",
-        "110",
-        "127",
-        "131",
-        "134",
-        "135",
-        "136",
-    ],
-    *("before 12", "after 88", "after 106"),
-}
+DIFFERING = {18, 35, 38, 41, 42, 44, 63, 78, 79, 80, 82, 83, 84, 87, 88, 90, 105, 106, 109, 110}
+DIFFERING |= {127, 131, 134, 135, 136, "before 12", "after 88", "after 106"}
 
 
 def test_every_equation_has_a_row_and_each_difference_is_located():
     rows = dp.verify("dodd-ferguson").equations
     assert [row.id for row in rows if row.id.isdigit()] == [str(n) for n in range(1, 137)]
-    assert {row.id for row in rows if row.status == "differs"} == DIFFERING
+    assert {row.id for row in rows if row.status == "differs"} == set(map(str, DIFFERING))
     for part in (part for row in rows for part in row.parts if part.status == "differs"):
         assert part.detail.startswith("it would agree with")
         assert part.derived is not None

@@ -67,7 +67,7 @@ def fluctuation_integral(
     with np.errstate(all="ignore"):
         solution = solve_ivp(derivatives, (0, time), start, "DOP853", rtol=1e-11, atol=1e-13)
     if not solution.success:
-        raise Refusal(f"the fluctuation integral diverges at t = {solution.t[-1]:.6g}")
+        raise Refusal(f"the fluctuation integral overflows or diverges at t = {solution.t[-1]:.6g}")
     end = solution.y[:, -1]
     end = end if end.imag.any() else end.real
     return FluctuationIntegral(
