@@ -20,6 +20,7 @@ from .output import prepare, progress, report, save_figure, table, with_error
 
 if TYPE_CHECKING:
     from ..compare.comparison import Comparison
+    from ..compare.course import CourseComparison
     from ..compare.verdicts import Row
 
 VERDICTS = {
@@ -31,6 +32,8 @@ VERDICTS = {
 
 def compare(
     name: ModelName,
+    time: Annotated[float | None, Option(help="Compare the time course up to this time.")] = None,
+    samples: Annotated[int | None, Option(help="Equally spaced times of that course.")] = None,
     scales: Annotated[
         str | None, Option(metavar="1,2,4", help="Extrapolate to weak coupling.")
     ] = None,
@@ -47,7 +50,7 @@ def compare(
     as_json: Json = False,
 ) -> int:
     """Theory beside simulation, with a verdict and a figure."""
-    from ..compare.comparison import compare_to_simulation
+    from ..compare.comparison import Comparison, compare_to_simulation
 
     model = build_model(name, settings, initial, dim=dim, size=size, scale=scale)
     folder = out or (None if as_json else Path("results"))
@@ -55,6 +58,8 @@ def compare(
     with progress("simulating") as advance:
         result = compare_to_simulation(
             model,
+            time=time,
+            samples=samples,
             scales=None if scales is None else scales.split(","),
             run_time=run_time,
             runs=runs,
@@ -63,7 +68,8 @@ def compare(
             progress=advance,
         )
     stem = f"{model.name}-compare"
-    report(result.to_dict(), _text(result), as_json, folder, stem)
+    text = _text(result) if isinstance(result, Comparison) else _course_text(result)
+    report(result.to_dict(), text, as_json, folder, stem)
     if folder:
         save_figure(folder, stem, result.plot())
     return int(result.verdict == "disagrees")
@@ -74,6 +80,20 @@ def _text(result: "Comparison") -> str:
     if len(result.scales) > 1:
         parts += [f"Ω = {scale:g}\n{_table(rows)}" for scale, rows in result.rows_by_scale.items()]
         parts.append("The shifts extrapolated to weak coupling, stated as at Ω = 1")
+    return _judged(parts, result)
+
+
+def _course_text(result: "CourseComparison") -> str:
+    model, runs = result.model, result.simulation.runs
+    parts = [
+        f"{model.name}, {model.lattice}, runs {runs}, seed {result.seed}",
+        f"Theory minus simulation over the course, in standard errors\n{table(*result.summary())}",
+        f"At t = {result.times[-1]:g}",
+    ]
+    return _judged(parts, result)
+
+
+def _judged(parts: list[str], result: "Comparison | CourseComparison") -> str:
     parts.append(_table(result.rows))
     if remarks := [
         f"{row.quantity}: {row.reason}" for row in result.rows if row.verdict != "agrees"
@@ -85,12 +105,15 @@ def _text(result: "Comparison") -> str:
 def _table(rows: list["Row"]) -> str:
     from ..model.display import cell
 
-    header = ("quantity", "mean field", "one loop", "measured", "truncation", "verdict")
+    second = any(row.two_loop is not None for row in rows)
+    header = ["quantity", "mean field", "one loop", *["two loops"] * second]
+    header += ["measured", "truncation", "verdict"]
     cells = [
         (
             r.quantity,
             cell(r.mean_field, 6),
             cell(r.one_loop, 6),
+            *[cell(r.two_loop, 6)] * second,
             with_error(r.measured, r.stderr),
             cell(r.truncation, 2),
             r.verdict,

@@ -1,4 +1,4 @@
-"""`compare_to_simulation`: the one-loop stationary state beside the simulated one."""
+"""`compare_to_simulation`: the stationary state or a time course, beside the simulated one."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
@@ -11,6 +11,8 @@ from ..model import Model, Refusal
 from ..model.display import html_table
 from ..sim.runner import choose_seed
 from ..theory.setting import positive
+from .course import CourseComparison, compare_course
+from .course_runs import default_time, dying_out
 from .extrapolation import extrapolate
 from .stationary import Outcome, Trial
 from .verdicts import Row, overall
@@ -89,6 +91,7 @@ class Comparison:
             "quantity",
             "mean_field",
             "one_loop",
+            *["two_loop"] * any(row.two_loop is not None for row in self.rows),
             "measured",
             "stderr",
             "truncation",
@@ -104,23 +107,38 @@ def compare_to_simulation(
     *,
     dim: int | None = None,
     size: int | None = None,
+    time: Any = None,
+    samples: int | None = None,
     scales: Sequence[Any] | None = None,
     run_time: float | None = None,
     runs: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
     progress: Callable[[float], None] | None = None,
-) -> Comparison:
+) -> Comparison | CourseComparison:
     """Simulate the stationary state, and judge mean field and one loop by it.
 
     Each of `runs` runs is measured for `run_time` once it has settled; both have defaults that
     follow from the model. Two or more `scales` test the one-loop coefficient itself.
+
+    With `time`, the course from the initial state is compared instead, at `samples` times. That
+    is also the default where a species dies out.
     """
     model = model.updated(dim=dim, size=size)
+    seed = choose_seed(seed)
+    stationary, note = scales is not None or run_time is not None, None
+    if time is None and not stationary and (fate := dying_out(model)):
+        time = default_time(model)
+        note = f"{fate}; the time course to t = {time:g} is compared instead (set it with --time)"
+    if time is not None:
+        if stationary:
+            raise Refusal("scales and a run time belong to a stationary comparison, not to --time")
+        return compare_course(model, time, seed, samples, runs, workers, progress, note)
+    if samples is not None:
+        raise Refusal("samples belong to a time course; give --time as well")
     factors = sorted({positive("scale", scale) for scale in scales or [1]})
     if scales is not None and len(factors) < 2:
         raise Refusal("an extrapolation needs at least two different scales")
-    seed = choose_seed(seed)
     trials = [Trial.of(model.updated(scale=factor), run_time, runs) for factor in factors]
     shares = np.cumsum([0, *(trial.plan.events for trial in trials)])
     outcomes = []

@@ -1,7 +1,8 @@
 """One stationary state: the prediction, the measurement, and a verdict on each quantity."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +21,14 @@ from .verdicts import NEXT_ORDER, Row, judge
 RATES = ("damping", "frequency", "diffusivity")
 
 
+@contextmanager
+def _or_the_course() -> Iterator[None]:
+    try:
+        yield
+    except Refusal as refusal:
+        raise Refusal(f"{refusal}; --time T compares the time course instead") from None
+
+
 @dataclass(frozen=True)
 class Trial:
     """The theory of one model, and the plan to test it on the slowest mode that relaxes."""
@@ -31,7 +40,8 @@ class Trial:
 
     @classmethod
     def of(cls, model: Model, time: float | None, runs: int | None) -> "Trial":
-        with settle(model) as setting:
+        model.require_mass_action("the field theory")
+        with _or_the_course(), settle(model) as setting:
             predicted = prediction(setting)
             found = [pole for pole in poles(setting.state, setting.space) if pole.rate.imag >= 0]
         for pole, mode in zip(found, predicted.modes, strict=True):
@@ -54,15 +64,15 @@ class Trial:
             workers=workers,
             progress=progress,
         )
-        return Outcome(
-            self, measure(plan, simulation), simulation.events, simulation.kernel_seconds
-        )
+        with _or_the_course():
+            measurement = measure(plan, simulation)
+        return Outcome(self, measurement, simulation.events, simulation.kernel_seconds)
 
     @cached_property
     def loop_parameter(self) -> float:
         """The largest of the relative one-loop shifts and half the relative local covariances."""
         state, nodes = self.setting.state, self.setting.space.nodes(0)
-        local = np.einsum("z,zii->i", nodes.weights, equal_time_covariance(state, nodes.loop))
+        local = np.einsum("z,zii->i", nodes.weights, equal_time_covariance(state, nodes.line))
         sizes = [*abs(local) / state.densities**2 / 2, self.density_shift]
         rate = abs(self.plan.shells[0].rate)
         return float(max(*sizes, abs(self.rate_shift or 0) / rate)) * (not state.is_linear)
@@ -149,20 +159,13 @@ class Outcome:
         relative = (
             NEXT_ORDER * trial.loop_parameter * max(trial.density_shift, trial.loop_parameter / 2)
         )
-        return [
-            judge(
-                f"density.{name}",
-                v.mean_field,
-                v.one_loop,
-                value,
-                stderr,
-                relative * v.mean_field,
-                trial.plan.runs,
-            )
-            for (name, v), value, stderr in zip(
-                trial.prediction.densities.items(), *self.measurement.densities, strict=True
-            )
-        ]
+        rows, runs = [], trial.plan.runs
+        for (name, v), value, stderr in zip(
+            trial.prediction.densities.items(), *self.measurement.densities, strict=True
+        ):
+            numbers = v.mean_field, v.one_loop, value, stderr, relative * v.mean_field
+            rows.append(replace(judge(f"density.{name}", *numbers, runs), two_loop=v.two_loop))
+        return rows
 
     def _rate_rows(self) -> list[Row]:
         trial, shifts = self.trial, self.seen_shifts(self.delay)

@@ -12,7 +12,8 @@ NEXT_ORDER = 3  # two loops are allowed this many loop parameters times the one-
 class Row:
     """`stderr` is statistical. `truncation` is what the orders beyond one loop may add.
 
-    `estimator_bias` has already been taken off `measured`.
+    `estimator_bias` has already been taken off `measured`. `two_loop` is given for a density
+    where the theory has it, and plays no part in the verdict.
     """
 
     quantity: str
@@ -24,6 +25,7 @@ class Row:
     estimator_bias: float
     verdict: str
     reason: str
+    two_loop: float | None = None
 
 
 def judge(

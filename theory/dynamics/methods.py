@@ -88,6 +88,8 @@ def follow(model: Model, time: Any, samples: int, method: str, patience: float =
     else:
         build = {"one-loop": loop_equations.one_loop, "two-loop": loop_equations.two_loops}
         course = run(build.get(method, closure)(waves, orbits))
+    if patterns := _patterns(waves, orbits, np.array([mean[-1] for mean in bare.mean.values()])):
+        course = replace(course, warnings=[*course.warnings, f"by t = {end:g}, {patterns}"])
     return _checked(course, bare, particles)
 
 
@@ -115,7 +117,7 @@ def _padded(rows: Any, times: np.ndarray) -> np.ndarray:
 
 
 def _explain(stop: Stop, method: str, system: System, waves: Waves, orbits: Orbits) -> str:
-    densities, k = stop.state[: waves.count], orbits.wave_vectors
+    densities = stop.state[: waves.count]
     if "solver" in stop.what:
         cause = "the equations are too stiff, or oscillate too often, for a time this long"
     elif np.isnan(system.pairs(stop.state)).all():
@@ -124,10 +126,21 @@ def _explain(stop: Stop, method: str, system: System, waves: Waves, orbits: Orbi
         cause = "the fluctuations have outgrown the mean; take a shorter time or a larger scale"
         if "negative" not in stop.what and "fluctuations" not in stop.what:
             cause = "the population or its fluctuations grow without bound"
-        growth = -np.linalg.eigvals(waves.relaxation(k)(densities)).real.min(axis=1)
-        if growth.max() > 1.001 * max(growth[0], 0) + 1e-9 * abs(growth).max():
-            cause = f"the uniform state is unstable to patterns at k² = {squared(k)[growth.argmax()]:.3g}"
+        cause = _patterns(waves, orbits, densities) or cause
     return f"{method}: {stop.what} at t = {stop.time:.4g}, because {cause}"
+
+
+def _patterns(waves: Waves, orbits: Orbits, densities: np.ndarray) -> str | None:
+    """Says so if some wave grows, and faster than the uniform state does."""
+    k = orbits.wave_vectors
+    with np.errstate(all="ignore"):
+        matrices = waves.relaxation(k)(densities)
+    if not np.isfinite(matrices).all():
+        return None
+    growth = -np.linalg.eigvals(matrices).real.min(axis=1)
+    if growth.max() <= 1.001 * max(growth[0], 0) + 1e-7 * abs(matrices).max():
+        return None
+    return f"the uniform state is unstable to patterns at k² = {squared(k)[growth.argmax()]:.3g}"
 
 
 def _checked(course: Evolution, bare: Evolution, particles: float) -> Evolution:

@@ -1,0 +1,58 @@
+"""The figure of a time course: a column for each species."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from .style import MEAN_FIELD, MEASURED, ONE_LOOP, panels
+
+if TYPE_CHECKING:
+    from .course import CourseComparison
+
+MOST_SPECIES = 6
+MOST_DISTANCES = 33
+STYLES: dict[str, dict[str, Any]] = {
+    "mean-field": MEAN_FIELD,
+    "one-loop": ONE_LOOP,
+    "closure": {"color": "#009E73", "linestyle": "-.", "label": "closure"},
+    "two-loop": {"color": "#CC79A7", "label": "two loops"},
+    "variational": {"color": "#E69F00", "linestyle": ":", "label": "variational"},
+    "exact": {"color": "black", "linewidth": 0.8, "label": "exact"},
+}
+
+
+def draw(result: "CourseComparison") -> Figure:
+    model, seen, times = result.model, result.simulation, result.times
+    names = model.species[:MOST_SPECIES]
+    title = f"{model.name}, {model.lattice}, {seen.runs} runs"
+    figure, axes = panels(title, len(names), 3) if names[1:] else panels(title, 3)
+    for i, name in enumerate(names):
+        means, residuals, pairs = axes[i :: len(names)]
+        means.errorbar(times, seen.mean[:, i], seen.stderr[:, i], **MEASURED)
+        residuals.axhspan(-2, 2, color=MEASURED["color"], alpha=0.15, linewidth=0)
+        for method, course in result.methods.items():
+            means.plot(times, course.mean[name], **STYLES[method])
+            residuals.plot(times, result.residuals(method)[:, i], **STYLES[method])
+        means.set(xlabel="time", ylabel=f"{name} per site")
+        residuals.set_yscale("symlog", linthresh=2)
+        residuals.yaxis.set_major_formatter("{x:g}")
+        residuals.set(xlabel="time", ylabel="theory − simulation, in standard errors")
+        if model.lattice.size > 1:
+            _pairs(pairs, result, name)
+            continue
+        pairs.errorbar(times, seen.variance[:, i], **MEASURED)
+        for method, course in result.methods.items():
+            pairs.plot(times, course.variance[name], **STYLES[method])
+        pairs.set(xlabel="time", ylabel=f"variance of {name}")
+    axes[0].legend(frameon=False, fontsize="small")
+    return figure
+
+
+def _pairs(axes: Any, result: "CourseComparison", name: str) -> None:
+    value, stderr = (column[:MOST_DISTANCES] for column in result.simulation.pairs[name, name])
+    distances = np.arange(len(value))
+    axes.errorbar(distances, value, stderr, **MEASURED)
+    for method, course in result.methods.items():
+        axes.plot(distances, course.along_axis(name, name)[-1, : len(value)], **STYLES[method])
+    axes.set(xlabel="distance", ylabel=f"pair correlation of {name} at t = {result.times[-1]:g}")
