@@ -1,0 +1,69 @@
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from .options import Dim, Initial, Json, ModelName, Out, Scale, Seed, Set, Workers, build_model
+from .output import prepare, progress, report, save_figure, table, with_error
+
+if TYPE_CHECKING:
+    from ..compare.critical import Critical
+
+
+def critical(
+    name: ModelName,
+    parameter: Annotated[
+        str | None, Option(metavar="NAME", help="What to vary; by default a birth rate.")
+    ] = None,
+    measure: Annotated[
+        bool, Option("--measure", help="Simulate the threshold, the decay and the front.")
+    ] = False,
+    front: Annotated[bool, Option("--front", help="Simulate the front only.")] = False,
+    effort: Annotated[float, Option(help="Multiplies the work; 1 is about a CPU minute.")] = 1,
+    settings: Set = None,
+    initial: Initial = None,
+    dim: Dim = None,
+    size: Annotated[int | None, Option(help="Sites along each axis; chosen by default.")] = None,
+    scale: Scale = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """The extinction threshold, its universality class and its exponents."""
+    from ..compare.critical import critical
+
+    model = build_model(name, settings, initial, dim=dim, scale=scale)
+    prepare(out)
+    with progress("simulating") as advance:
+        result = critical(
+            model,
+            parameter,
+            measure=measure,
+            front=front,
+            effort=effort,
+            size=size,
+            seed=seed,
+            workers=workers,
+            progress=advance,
+        )
+    report(result.to_dict(), _text(result), as_json, out, f"{model.name}-critical")
+    if out and (result.decay or result.front):
+        save_figure(out, f"{model.name}-critical", result.plot())
+
+
+def _text(result: "Critical") -> str:
+    model, measured = result.transition.model, result.seed is not None
+    header = ["quantity", "theory", *["measured", "statistical", "window"] * measured]
+    rows = []
+    for name, theory, found in result.rows():
+        cells = [None] * 3
+        if found:
+            errors = (f"{error:.2g}" for error in (found.statistical, found.window))
+            cells = [with_error(found.value, found.stderr), *errors]
+        rows.append([name, theory, *cells][: len(header)])
+    parts = [f"{model.name}, d = {model.lattice.dim}", repr(result)]
+    if rows:
+        parts.append(table(header, rows))
+    if measured:
+        parts.append("\n".join([*result.methods(), f"Seed {result.seed}."]))
+    return "\n\n".join(parts)

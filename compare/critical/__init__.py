@@ -1,0 +1,87 @@
+"""`critical`: an extinction threshold in theory, and by simulation."""
+
+from dataclasses import replace
+
+from ...model import Model, Refusal
+from ...model.lattice import whole_number
+from ...theory.critical import Transition, classify
+from ...theory.critical.classes import CONSERVED
+from ...theory.critical.fronts import front_bounds
+from ...theory.critical.threshold import Absorbing
+from ...theory.setting import positive
+from .result import Critical, Progress
+
+__all__ = ["Critical", "critical"]
+
+DECAY, FRONT = 3e9, 5e8  # attempts at an effort of 1
+
+
+def critical(
+    model: Model,
+    parameter: str | None = None,
+    *,
+    measure: bool = False,
+    front: bool = False,
+    effort: float = 1,
+    dim: int | None = None,
+    size: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    progress: Progress = None,
+) -> Critical:
+    """The threshold in `parameter`, its class and its exponents, from the reactions alone.
+
+    `measure` simulates the threshold, the decay and the front; `front` only the last. `effort`
+    multiplies the work. `size` fixes the lattice for the decay, which is otherwise chosen.
+    """
+    model, effort = model.updated(dim=dim), float(positive("effort", effort))
+    size = None if size is None else whole_number("size", size, 2)
+    transition = classify(model, parameter)
+    warnings = list(transition.warnings)
+    state = _invaded(transition)
+    bounds = front_bounds(model, state, warnings) if state else None
+    result = Critical(transition, bounds, warnings)
+    if not (measure or front):
+        return result
+
+    from ...sim.runner import choose_seed
+    from ..counting.measure import part_progress, part_seed
+    from .front import measure_front
+    from .runs import Runner
+    from .search import measure_decay
+
+    seed, share = choose_seed(seed), DECAY / (DECAY + FRONT) * measure
+    result = replace(result, seed=seed)
+    if measure:
+        if not (transition.covered or (transition.reduction and transition.kind.name == CONSERVED)):
+            raise Refusal(
+                f"the decay cannot be measured for the class {transition.kind.name!r}: "
+                f"{transition.kind.reason}"
+            )
+        runner = Runner(effort * DECAY, seed, workers, part_progress(progress, 0, share))
+        decay = measure_decay(transition, runner, size, effort)
+        result = replace(result, decay=decay)
+        warnings += decay.warnings
+    if not (transition.reduction or front):
+        return result
+    try:
+        if not (state and bounds):
+            raise Refusal("at the model's own rates a seed does not spread in mean field")
+        report = part_progress(progress, share, 1 - share)
+        runner = Runner(effort * FRONT, part_seed(seed, 0, 0), workers, report)
+        guess = bounds.lattice or bounds.bare
+        return replace(result, front=measure_front(transition, state, guess, runner))
+    except Refusal as refusal:
+        if not measure:
+            raise Refusal(f"no front was measured: {refusal}") from None
+        warnings.append(f"no front was measured: {refusal}")
+    return result
+
+
+def _invaded(transition: Transition) -> Absorbing | None:
+    """The absorbing state at the model's own rates, if a seed grows and spreads in it."""
+    if transition.sector.theory.source.parameters != transition.model.parameters:
+        return None
+    state = transition.landscape.at({})
+    spreads = state.spreading[: state.count, : state.count].max() > 0
+    return state if spreads and state.growth > 1e-12 * abs(state.jacobian).max() else None

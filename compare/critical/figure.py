@@ -1,0 +1,56 @@
+"""The measured decay, its local exponent, and the front."""
+
+from typing import Any
+
+import numpy as np
+
+from ...model import Refusal
+from ..style import MEAN_FIELD, MEASURED, ONE_LOOP, panels
+from .decay import PER_OCTAVE, logarithm
+from .result import Critical
+from .search import Decay
+
+
+def figure(result: Critical) -> Any:
+    decay, front, bounds = result.decay, result.front, result.bounds
+    if not (decay or front):
+        raise Refusal("there is nothing to plot without a measurement")
+    model, found = result.transition.model, result.transition.reduction
+    drawing, axes = panels(f"{model.name}, d = {model.lattice.dim}", 2 * bool(decay) + bool(front))
+    if decay:
+        _decay(decay, found.parameter if found else "", *axes[:2])
+    if front and bounds:
+        panel, (times, distances) = axes[-1], front.path
+        panel.errorbar(times, distances, **MEASURED)
+        for speed, style in (
+            (bounds.bare, MEAN_FIELD | {"label": "bound, bare D"}),
+            (bounds.renormalised, ONE_LOOP | {"label": "bound, renormalised D"}),
+            (bounds.lattice, MEAN_FIELD | {"label": "linear, on the lattice", "linestyle": ":"}),
+        ):
+            if speed:
+                panel.plot(times, speed * times, **style)
+        panel.set(xlabel="time", ylabel="reach of the front")
+        panel.legend(frameon=False, fontsize=8)
+    return drawing
+
+
+def _decay(decay: Decay, parameter: str, densities: Any, exponents: Any) -> None:
+    def draw(line: np.ndarray, **style: Any) -> None:
+        rise = line[:, PER_OCTAVE:] - line[:, :-PER_OCTAVE]
+        densities.loglog(*np.exp(line), **style)
+        exponents.semilogx(np.exp(line[0, PER_OCTAVE:] - rise[0] / 2), -rise[1] / rise[0], **style)
+
+    if decay.threshold:
+        for value, curve, shade in zip(
+            decay.values, decay.curves, ("0.75", "0.55", "0.3"), strict=True
+        ):
+            draw(logarithm(curve), color=shade, linewidth=1, label=f"{parameter} = {value:.6g}")
+    label = "at the threshold" if decay.threshold else "simulation"
+    draw(decay.line, color=MEASURED["color"], marker="o", markersize=3, label=label)
+    delta = decay.delta
+    band = delta.value - delta.stderr, delta.value + delta.stderr
+    exponents.fill_between(decay.times, *band, color=MEASURED["color"], alpha=0.2, label="fit")
+    densities.set(xlabel="time", ylabel="density")
+    exponents.set(xlabel="time", ylabel="local exponent δ")
+    for text in densities.legend(frameon=False, fontsize=8).get_texts():
+        text.set_parse_math(False)

@@ -1,0 +1,89 @@
+"""Simulations by either dynamics, within a budget.
+
+Work is counted in attempts, never by a clock, so that a seed repeats its numbers.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...model import Model
+from ...model.rules import beyond_mass_action
+from ...sim import simulate
+from ...sim.steps import simulate_steps
+from ...sim.steps.game import arrange
+from ..counting.measure import Progress, part_progress, part_seed
+
+EVENT = 2  # attempts that cost as much as one event in continuous time
+SITE = 10  # or as setting up one site
+
+
+@dataclass
+class Runner:
+    budget: float
+    seed: int
+    workers: int | None = None
+    progress: Progress = None
+    spent: float = 0
+    calls: int = 0
+
+    @property
+    def left(self) -> float:
+        return self.budget - self.spent
+
+    def run(
+        self, model: Model, time: float, runs: int, samples: int, snapshots: bool = False
+    ) -> xr.Dataset:
+        """About equally spaced samples, whose times stand in `clock[run, time]`.
+
+        A game takes a whole number of steps between samples, so it ends only near `time`.
+        """
+        share = runs * cost(model, time) / self.budget
+        report = part_progress(self.progress, 0, 1)
+        options: dict[str, Any] = {
+            "runs": runs,
+            "seed": part_seed(self.seed, self.calls),
+            "workers": self.workers,
+            "progress": lambda done: report(min(1, self.spent / self.budget + share * done / 4)),
+        }
+        if beyond_mass_action(model):
+            steps = max(samples - 1, round(time * _pace(model)))
+            kept = np.linspace(0, steps, samples).round().astype(int)
+            frames = kept.tolist() * snapshots
+            data = simulate_steps(model, steps=steps, snapshots=frames, **options).data
+            work, data = data["attempts"].sum(), data.isel(time=kept)
+        else:
+            data = simulate(model, time=time, samples=samples, snapshots=snapshots, **options).data
+            data["clock"] = data["time"].broadcast_like(data["run"]).transpose("run", "time")
+            work = EVENT * data["events"].sum()
+        self.spent += float(work) + SITE * runs * model.lattice.sites
+        self.calls += 1
+        return data
+
+
+def _pace(model: Model) -> float:
+    """Steps in a unit of time: the mean propensity of a particle."""
+    return float(np.average(arrange(model).weights, weights=model.numbers(model.initial)))
+
+
+def cost(model: Model, time: float) -> float:
+    """The work of one run, if the densities stayed as they start."""
+    densities, lattice = np.array(model.numbers(model.initial)), model.lattice
+    if beyond_mass_action(model):
+        return lattice.sites * (SITE + time * _pace(model) * densities.sum())
+    hops = 2 * lattice.dim * densities @ model.numbers(model.diffusion)
+    reactions = sum(
+        float(model.value(r.rate)) * math.prod(densities**r.reactants) for r in model.reactions
+    )
+    return lattice.sites * (SITE + EVENT * time * (hops + reactions))
+
+
+def started(model: Model, densities: Mapping[str, float]) -> Model:
+    """With these initial densities, and none of the other species that react."""
+    reacting = [name for name in model.species if not model.is_reservoir(name)]
+    # Rounded down, so that a full lattice is not overfilled.
+    return model.updated(initial={s: densities.get(s, 0) * (1 - 1e-13) for s in reacting})
