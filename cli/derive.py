@@ -1,9 +1,10 @@
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from .options import Dim, Initial, Json, ModelName, Out, Scale, Set, Size, build_model
-from .output import report, save
+from .output import report, save, save_figure
 
 
 def derive(
@@ -19,14 +20,14 @@ def derive(
     out: Out = None,
     as_json: Json = False,
 ) -> None:
-    """Show each step from the reactions to the one-loop vertex function and effective action."""
-    from ..theory.derivation import STAGES, derive
+    """Show each step of the derivation, and draw its diagrams."""
+    from ..theory.derivation import derive
     from ..theory.page import document
 
     model = build_model(name, settings, initial, dim=dim, size=size, scale=scale)
     theory = derive(model)
     if stage is None:
-        stages = [theory.stage(name, order if name == "moments" else None) for name in STAGES]
+        stages = [theory.stage(s.name, order) if s.name == "moments" else s for s in theory.stages]
     else:
         stages = [theory.stage(stage, order)]
     text = document(s.latex() for s in stages) if latex else "\n\n".join(s.text() for s in stages)
@@ -34,3 +35,8 @@ def derive(
     report({"model": model.name, "stages": [s.to_dict() for s in stages]}, text, as_json, out, stem)
     if out and latex:
         save(out, f"{stem}.tex", text.encode())
+    folder = out or (Path("results") if stage == "diagrams" and not (as_json or latex) else None)
+    if folder and stage in (None, "diagrams") and not theory.kernels:
+        from ..compare.feynman import draw_diagrams
+
+        save_figure(folder, f"{model.name}-diagrams", draw_diagrams(theory))

@@ -1,24 +1,52 @@
 """The `doipeliti` command. Exit 0: done; 1: a check disagreed; 2: bad input or a refusal."""
 
+import os
 import sys
+import warnings
 from collections.abc import Sequence
 
 import typer
 
-from . import compare, derive, models, predict, simulate
+from . import (
+    closed_form,
+    compare,
+    critical,
+    derive,
+    evolve,
+    export,
+    models,
+    predict,
+    rates,
+    reproduce,
+    simulate,
+    sweep,
+    verify,
+)
+from .jobs import resumable
 from .output import note
+
+INTERRUPTED = 130
 
 app = typer.Typer(
     help="Doi–Peliti field theory for reaction-diffusion systems, checked by simulation.",
     add_completion=False,
     rich_markup_mode=None,
+    pretty_exceptions_enable=False,
 )
 for command in (
     models.models,
+    export.export,
     derive.derive,
     predict.predict,
-    simulate.simulate,
-    compare.compare,
+    closed_form.closed_form,
+    verify.verify,
+    evolve.evolve,
+    resumable(simulate.simulate),
+    resumable(rates.rates),
+    resumable(compare.compare),
+    resumable(sweep.sweep),
+    resumable(reproduce.reproduce),
+    resumable(critical.critical),
 ):
     app.command()(command)
 
@@ -27,7 +55,7 @@ def run(arguments: Sequence[str]) -> int:
     try:
         return app([*arguments] or ["--help"], prog_name="doipeliti", standalone_mode=False) or 0
     except (KeyboardInterrupt, typer.Abort):
-        return 130
+        return INTERRUPTED
     except Exception as error:
         if (message := _explanation(error)) is None:
             raise
@@ -51,4 +79,9 @@ def _explanation(error: Exception) -> str | None:
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # pyright: ignore[reportAttributeAccessIssue]
-    sys.exit(run(sys.argv[1:]))
+    warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
+    code = run(sys.argv[1:])
+    if code == INTERRUPTED:  # without waiting for a thread that is still compiling
+        sys.stderr.flush()
+        os._exit(code)
+    sys.exit(code)

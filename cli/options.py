@@ -25,6 +25,7 @@ Scale = Annotated[
 Seed = Annotated[int | None, Option(help="Makes the numbers repeatable.")]
 Workers = Annotated[int | None, Option(help="Threads to use; all cores by default.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Save the result in this folder.")]
+Csv = Annotated[bool, Option("--csv", help="Also save the densities as CSV.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
 
 

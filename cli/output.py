@@ -2,9 +2,10 @@
 
 import io
 import json
+import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import count
 from math import floor, log10
 from pathlib import Path
@@ -61,16 +62,24 @@ def prepare(folder: Path | None) -> None:
 
 def save(folder: Path, name: str, content: bytes) -> None:
     """A name that is taken gets a number, so no result is replaced."""
+    from ..model.storage import atomic
+
     prepare(folder)
-    first = folder / name
+    first = folder / re.sub(r"[^\w.+-]", "_", name).lstrip(".")  # a model may call itself anything
     for number in count(1):
         path = first if number == 1 else first.with_stem(f"{first.stem}-{number}")
-        try:
-            with path.open("xb") as file:
-                file.write(content)
-        except FileExistsError:
-            continue
-        return note(f"saved {path}")
+        if not path.exists():
+            with suppress(FileExistsError):
+                with atomic(path, replace=False) as draft:
+                    draft.write_bytes(content)
+                return note(f"saved {path}")
+
+
+def save_run(folder: Path | None, stem: str, run: Any, csv: bool = False) -> None:
+    if folder:
+        save(folder, f"{stem}.nc", run.to_netcdf())
+        if csv:
+            save(folder, f"{stem}.csv", run.to_csv().encode())
 
 
 def save_figure(folder: Path, stem: str, figure: Any) -> None:

@@ -1,8 +1,10 @@
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from .options import (
+    Csv,
     Dim,
     Initial,
     Json,
@@ -15,7 +17,7 @@ from .options import (
     Workers,
     build_model,
 )
-from .output import prepare, progress, report, table, with_error
+from .output import prepare, progress, report, save_run, table, with_error
 
 
 def simulate(
@@ -24,6 +26,7 @@ def simulate(
     samples: Annotated[int, Option(help="Equally spaced times, both ends included.")] = 11,
     runs: Annotated[int, Option(help="Independent runs.")] = 1,
     kernel: Annotated[str, Option(metavar="auto|list|tree", help="The exact algorithm.")] = "auto",
+    csv: Csv = False,
     settings: Set = None,
     initial: Initial = None,
     dim: Dim = None,
@@ -38,6 +41,7 @@ def simulate(
     from ..sim import simulate
 
     model = build_model(name, settings, initial, dim=dim, size=size, scale=scale)
+    out = out or (Path("results") if csv else None)
     prepare(out)
     with progress("simulating") as advance:
         result = simulate(
@@ -57,4 +61,6 @@ def simulate(
         f"{table(('time', *model.species), zip(document['times'], *columns, strict=True))}\n\n"
         f"{result.events:,} events in {result.kernel_seconds:.3g} CPU seconds"
     )
-    report(document, text, as_json, out, f"{model.name}-simulate")
+    stem = f"{model.name}-simulate"
+    report(document, text, as_json, out, stem)
+    save_run(out, stem, result, csv)

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from ..model import Refusal
 from ..theory.closed_forms.mode_sums import ModeSums
+from ..theory.closed_forms.problem import chosen_mode
 from ..theory.closed_forms.spectrum import ExactSpectrum
 from ..theory.derivation import Theory
 from ..theory.diagrams import Diagram
@@ -75,7 +76,7 @@ def _with_modes(theory: Theory, diagrams: list[Diagram], legs: int) -> Iterator[
         return
     sums = ModeSums(ExactSpectrum(theory, None, None), tuple(diagrams))
     rates = [sums.spectrum.number(rate) for rate in sums.spectrum.rates]
-    slowest = min(range(len(rates)), key=lambda m: (rates[m] == 0, rates[m].real, -rates[m].imag))
+    slowest = chosen_mode(rates, None)
     names = [
         r"\pm" if r.imag > 0 else r"\mp" if r.imag < 0 else str(m + 1) for m, r in enumerate(rates)
     ]

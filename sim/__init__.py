@@ -2,5 +2,6 @@
 
 from .ensemble import simulate
 from .result import Simulation
+from .store import load_run
 
-__all__ = ["Simulation", "simulate"]
+__all__ = ["Simulation", "load_run", "simulate"]

@@ -95,7 +95,15 @@ def simulate(
             found["snapshots"].reshape(found["counts"].shape + lattice.shape),
         )
     coordinates = {"time": job.times, "species": list(model.species)}
-    return Simulation(model, seed, xr.Dataset(variables, coordinates, {"kernel": kernel}))
+    return Simulation(
+        model,
+        seed,
+        xr.Dataset(
+            variables,
+            coordinates,
+            {"kernel": kernel, "time": float(time), "samples": samples, "runs": runs},
+        ),
+    )
 
 
 def _kernel_weights(model: Model) -> list[np.ndarray]:

@@ -1,12 +1,16 @@
 """What a simulation returns."""
 
 from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ..model import Model
+from ..model import Model, Refusal
+from ..model.storage import atomic
+from .store import encode
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,29 @@ class Simulation:
             "events": self.events,
             "kernel_seconds": self.kernel_seconds,
         }
+
+    def to_netcdf(self) -> bytes:
+        return encode(self)
+
+    def to_csv(self) -> str:
+        """Particles per site: one row for each run and time."""
+        densities = self.data["counts"] / self.model.lattice.sites
+        rows = (
+            ",".join(map(repr, (run, time, *values)))
+            for run, course in enumerate(densities.values.tolist())
+            for time, values in zip(self.times.tolist(), course, strict=True)
+        )
+        return "\n".join([",".join(("run", "time", *self.model.species)), *rows, ""])
+
+    def save(self, path: str | PathLike[str], *, replace: bool = False) -> None:
+        """As NetCDF, which `load_run` opens; or as CSV if the name ends in .csv."""
+        path = Path(path)
+        content = self.to_csv().encode() if path.suffix.lower() == ".csv" else self.to_netcdf()
+        try:
+            with atomic(path, replace) as draft:
+                draft.write_bytes(content)
+        except FileExistsError:
+            raise Refusal(f"{path} exists; choose another name, or say replace=True") from None
 
     def _by_species(self, values: np.ndarray) -> dict[str, np.ndarray]:
         return dict(zip(self.model.species, values.T, strict=True))

@@ -137,9 +137,9 @@ def _on_threads(tasks: list[tuple], workers: int, report: Callable[[float], obje
         shares[index] = 1
         return result
 
-    pool = ThreadPoolExecutor(workers)
+    pool, futures = ThreadPoolExecutor(workers), []
     try:
-        futures = [pool.submit(work, index) for index in range(len(tasks))]
+        futures += (pool.submit(work, index) for index in range(len(tasks)))
         pending, checked = set(futures), 0
         while pending:
             pending = wait(pending, timeout=0.1).not_done
@@ -151,7 +151,9 @@ def _on_threads(tasks: list[tuple], workers: int, report: Callable[[float], obje
         return [future.result() for future in futures]
     finally:
         stop.set()
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait=False, cancel_futures=True)
+        # Long enough to save a checkpoint; a thread that is still compiling is left behind.
+        wait([future for future in futures if future.running()], timeout=0.6)
 
 
 def _on_cluster(client: Any, tasks: list[tuple], report: Callable[[float], object]) -> list[State]:

@@ -14,13 +14,25 @@ def distribution(model, start, time, most):
     sites = list(product(range(size), repeat=dim))
     rates, hops = model.numbers(r.rate for r in model.reactions), model.numbers(model.diffusion)
 
+    def ways(reaction, n, x):
+        on_site = prod(map(perm, n[:, x], reaction.reactants))
+        if not (partner := reaction.partner):
+            return on_site
+        weights = model.kernels[partner.via].weights(model)
+        here = prod(map(perm, n[:, x], np.subtract(reaction.reactants, partner.reactants)))
+        return sum(
+            weights[tuple(np.subtract(there, sites[x]) % size)]
+            * (on_site if y == x else here * prod(map(perm, n[:, y], partner.reactants)))
+            for y, there in enumerate(sites)
+        )
+
     def moves(state):
         n = np.reshape(state, (len(hops), -1))
         for x, site in enumerate(sites):
             for reaction, rate in zip(model.reactions, rates, strict=True):
                 after = n.copy()
                 after[:, x] += reaction.change
-                yield after, rate * prod(map(perm, n[:, x], reaction.reactants))
+                yield after, rate * ways(reaction, n, x)
             for s, axis, step in product(range(len(hops)), range(dim), (1, -1)):
                 to = tuple((c + step * (a == axis)) % size for a, c in enumerate(site))
                 after = n.copy()

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import reduce
+from functools import lru_cache, reduce
 from math import comb
 from operator import add, mul
 from typing import Any
@@ -121,15 +121,12 @@ def compact(expression: Any) -> Any:
     if expression.is_number or expression.has(sp.Float):
         return sp.expand(expression)
     fraction = sfield(expression)[1]
-    return _factored(fraction.numer) / _factored(fraction.denom)
+    return _factored(fraction.numer, 8) / _factored(fraction.denom, 40)
 
 
-def _factored(polynomial: Any) -> Any:
-    if not polynomial:
-        return sp.S.Zero
-    scale, parts = polynomial.as_expr().as_poly(*polynomial.ring.symbols).sqf_list()
-    pieces = (
-        (sp.factor if part.length() <= 12 else sp.factor_terms)(part.as_expr()) ** n
-        for part, n in parts
-    )
-    return sp.Mul(scale, *pieces)
+def _factored(polynomial: Any, most_terms: int) -> Any:
+    factors = sp.Mul.make_args(sp.factor_terms(polynomial.as_expr()))
+    return sp.Mul(*(_factor(f) if f.is_Add and len(f.args) <= most_terms else f for f in factors))
+
+
+_factor = lru_cache(1024)(sp.factor)  # the same denominators come up again and again

@@ -10,6 +10,7 @@ from ..model import Model, Refusal
 from ..model.errors import unknown
 from . import stages
 from .action import Action
+from .budget import require_affordable
 from .diagrams import Diagram, one_loop_diagrams
 from .effective import stages as effective_stages
 from .effective.integral import FluctuationIntegral
@@ -41,6 +42,7 @@ class Theory(Action):
 
     @cached_property
     def fixed_points(self) -> list[tuple[FixedPoint, Background]]:
+        require_affordable(self.model, "expansion")
         return [(point, self._background(point)) for point in self.flow.search()]
 
     def _background(self, point: FixedPoint) -> Background:
@@ -50,6 +52,7 @@ class Theory(Action):
     @cached_property
     def expansion(self) -> Expansion:
         """About the fixed point; for a model without one, about any that solves the equations."""
+        require_affordable(self.model, "expansion")
         try:
             return Expansion(self, self._background(self.fixed_point))
         except Refusal:
@@ -115,6 +118,7 @@ class Theory(Action):
 
     @property
     def stages(self) -> list[Stage]:
+        require_affordable(self.model, "expansion")
         return [self.stage(name) for name in STAGES]
 
     def __repr__(self) -> str:

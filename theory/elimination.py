@@ -9,6 +9,7 @@ from typing import Any
 import sympy as sp
 
 MAX_OPERATIONS = 250
+MAX_SYMBOLS = 12  # factoring a polynomial in more can take minutes
 
 
 def vanishes(expression: Any, values: Mapping[Any, Any]) -> bool:
@@ -53,7 +54,8 @@ def _factors(equations: Sequence[Any], unknowns: Sequence[Any], values: Mapping[
     kept = []
     for equation in equations:
         numerator = sp.numer(sp.together(equation))
-        factors = [f.as_base_exp()[0] for f in sp.Mul.make_args(sp.factor(numerator))]
+        split = sp.factor if len(numerator.free_symbols) <= MAX_SYMBOLS else sp.factor_terms
+        factors = [f.as_base_exp()[0] for f in sp.Mul.make_args(split(numerator))]
         zero = [f for f in factors if f.has(*unknowns) and vanishes(f, values)]
         kept += zero[:1] or [numerator] * any(f.has(*unknowns) for f in factors)
     return list(dict.fromkeys(kept))

@@ -1,5 +1,6 @@
 """Fixed points of the rate equations: the one that the initial state leads to, and the others."""
 
+import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
@@ -112,7 +113,7 @@ class Flow:
             state, steps = np.maximum(path.y[:, -1], 0), steps + path.nfev
             peak = np.maximum(peak, path.y.max(axis=1))
             mean = np.trapezoid(path.y, path.t) / (path.t[-1] or 1)
-            if steps > MAX_STEPS or not path.success:
+            if steps > MAX_STEPS:
                 break
         dead = mean <= 1e-9 * peak
         if dead.any():
@@ -128,16 +129,30 @@ class Flow:
     def _integrate(self, state: np.ndarray, time: float, ceiling: float) -> Any:
         from scipy.integrate import solve_ivp
 
+        def explosion(densities: np.ndarray) -> Refusal:
+            return Refusal(
+                f"{self.model.species[densities.argmax()]} explodes: the rate equations "
+                "grow without bound from the initial state, and reach no fixed point"
+            )
+
         def velocity(_: float, densities: np.ndarray) -> np.ndarray:
             if densities.max() > ceiling:
-                raise Refusal(
-                    f"{self.model.species[densities.argmax()]} explodes: the rate equations "
-                    "grow without bound from the initial state, and reach no fixed point"
-                )
+                raise explosion(densities)
             # A density that rounding has pushed below zero must not run away.
             return self.velocity(np.maximum(densities, 0))
 
-        return solve_ivp(velocity, (0, time), state, "LSODA", rtol=1e-8, atol=1e-45 * ceiling)
+        reached = state
+        for method, floor in (("LSODA", 1e-45), ("Radau", 1e-27)):
+            with warnings.catch_warnings(action="ignore"):
+                path = solve_ivp(
+                    velocity, (0, time), state, method, rtol=1e-8, atol=floor * ceiling
+                )
+            if path.success and np.isfinite(path.y).all():
+                return path
+            reached = np.nan_to_num(path.y[:, -1])
+        if reached.max() > 1e-12 * ceiling:  # it blows up in a finite time
+            raise explosion(reached)
+        raise Refusal("the rate equations are too stiff to follow; start nearer the fixed point")
 
     def search(self) -> list[FixedPoint]:
         """The isolated fixed points that Newton's method finds from a spread of starts."""

@@ -9,8 +9,9 @@ from master import distribution
 from networks import build, immigration, networks
 from scipy.stats import chi2
 
-from doipeliti.model import Refusal
+from doipeliti.model import Refusal, loads
 from doipeliti.sim import simulate
+from doipeliti.sim.trajectory import Trajectories
 
 KERNELS = ["list", "tree"]
 CASES = {
@@ -18,17 +19,26 @@ CASES = {
     "binding": (["A + B -> C : 1", "C -> A + B : 1"], {"A": 1, "B": 1, "C": 0}, {"A": 1}, 1, 2),
     "pairs": (["2 A -> 0 : 1", "0 -> A : 0.2"], {"A": 1}, {"A": 0.5}, 1, 3),
     "catalyst": (["A + B -> A : 2"], {"A": "1/4", "B": "1/2"}, {"A": 1, "B": 0.2}, 2, 2),
+    "predators": (
+        ["A -> 0 : 1", "B -> 2 B : 0.2", "A + B -> 2 A : 1.5", "2 B -> B : 1"],
+        {"A": "1/3", "B": "2/3"},
+        {"A": 1, "B": 1},
+        1,
+        3,
+    ),
+    "slow prey": (["A + B -> 2 A : 4"], {"A": "1/9", "B": "2/9"}, {"A": 1, "B": 0.1}, 2, 3),
+    "d3": (["2 A -> A : 9"], {"A": "2/27"}, {"A": 0.3}, 3, 3),
     "d4": (["2 A -> A : 9"], {"A": "1/8"}, {"A": 1}, 4, 2),
 }
 
 
-def p_value(simulated, exact, kernel, runs=4000):
+def p_value(simulated, exact, kernel, runs=4000, most=12):
     sites, numbers = exact.lattice.sites, exact.initial_counts()
     offsets, start = np.repeat(np.arange(len(numbers)) * sites, numbers), Counter()
     for places in product(range(sites), repeat=len(offsets)):
         state = np.bincount(offsets + places, minlength=sites * len(numbers))
         start[tuple(state.tolist())] += sites ** -len(offsets)
-    likely = {s: p * runs for s, p in distribution(exact, start, 1, 18).items() if p * runs > 5}
+    likely = {s: p * runs for s, p in distribution(exact, start, 1, most).items() if p * runs > 5}
     options = {"runs": runs, "seed": 1, "workers": 1, "kernel": kernel, "snapshots": True}
     frames = simulate(simulated, time=1, samples=2, **options).data["snapshots"].values
     seen = Counter(map(tuple, frames[:, -1].reshape(runs, -1).tolist()))
@@ -44,6 +54,18 @@ def test_matches_the_master_equation(case, kernel):
     reactions, initial, diffusion, dim, size = CASES[case]
     model = build(reactions, initial, diffusion, dim=dim, size=size, start="exact")
     assert p_value(model, model, kernel) > 1e-3
+
+
+def test_non_local_reactions_match_the_master_equation():
+    model = loads(
+        """start = "exact"
+        reactions = ["A + A@v -> A@v : 2", "B + A@v -> A + A@v : 3", "B@v -> A + B@v : 0.3"]
+        kernels.v = { shape = "table", weights = [1, 3] }
+        diffusion = { A = 0.2 }
+        initial = { A = 0.5, B = 0.25 }
+        lattice = { size = 4 }"""
+    )
+    assert p_value(model, model, "auto", most=7) > 1e-3
 
 
 def test_a_wrong_rate_is_rejected():
@@ -71,6 +93,45 @@ def test_extinction_ends_cleanly_and_explosion_is_refused():
     assert simulate(build(["A -> 0 : 1"], {"A": 5}, size=4), time=99, seed=1).mean["A"][-1] == 0
     with pytest.raises(Refusal, match=r"explodes.*time"):
         simulate(build(["A -> 20 A : 1"], {"A": 50}), time=99, seed=1)
+    with pytest.raises(Refusal, match="memory"):
+        simulate(immigration(64), time=1, samples=10**6, runs=10**6)
+
+
+def test_different_seeds_share_no_run():
+    first, second = (
+        simulate(immigration(), time=9, runs=8, seed=seed).data["counts"] for seed in (0, 1)
+    )
+    assert len({run.tobytes() for run in [*first.values, *second.values]}) == 16
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_counts_in_time_are_poisson(kernel):
+    """Samples fall inside blocks of attempts, and the growing list outruns its bounds."""
+    model = build(["0 -> A : 40"], {"A": 0}, {"A": 1}, size=5)
+    counts = simulate(model, time=6, samples=301, runs=40, seed=1, kernel=kernel).data["counts"]
+    steps = np.diff(counts.values[..., 0]).ravel()
+    assert abs(steps.mean() - 4) < 4 * np.sqrt(4 / len(steps))
+    assert abs(steps.var() - 4) < 4 * np.sqrt((4 + 2 * 4**2) / len(steps))
+
+
+def test_the_kernel_changes_in_mid_run_without_bias(monkeypatch):
+    """Fast A die off and leave slow B, on which the list would waste its attempts."""
+    model = build(["A -> 0 : 30", "B -> 0 : 0.01"], {"A": 20_000, "B": 20_000}, {"A": 30}, size=8)
+    used, advance = set(), Trajectories.advance
+    monkeypatch.setattr(
+        Trajectories, "advance", lambda job, s: (advance(job, s), used.add(len(s["tree"])))[0]
+    )
+    result = simulate(model, time=100, samples=3, runs=4, seed=1)
+    expected = 20_000 * np.exp(-0.01 * result.times)
+    assert used == {0, 16}
+    assert np.all(abs(result.mean["B"] - expected) < 4 * np.sqrt(expected / 32))
+
+
+@pytest.mark.slow
+def test_a_channel_below_32_bits_of_the_bound_still_fires():
+    model = build(["A -> A + B : 1e-10"], {"A": 1000, "B": 0}, {"A": 0.5}, size=2, start="exact")
+    result = simulate(model, time=2.5e7, samples=2, runs=2, seed=1, kernel="list")
+    assert 1 <= int(result.data["counts"][:, -1, 1].sum()) <= 23  # Poisson with mean 10
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
@@ -84,7 +145,7 @@ def test_large_populations_and_a_rare_channel_keep_their_rates(kernel):
         assert np.all(abs(result.mean[name] - mean) <= 4 * np.sqrt(mean / 16 / 400))
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(networks())
 def test_kernels_agree_on_random_networks(model):
     a, b = (

@@ -88,7 +88,7 @@ class Context:
             ) from None
 
     def depends_on_sign(self, text: str) -> bool:
-        names = set(re.findall(NAME, text))
+        names = {name for name, call in re.findall(rf"({NAME})\s*(\(?)", text) if not call}
         if "pm" in names and "pm" not in self.model.parameters:
             return True
         return any(
@@ -185,11 +185,7 @@ class Context:
             ],
             [mp.mpmathify((guesses or {})[s]) for s in unknowns],
         )
-        return (
-            mp.matrix(found)[unknowns.index(symbol)]
-            if len(unknowns) > 1
-            else mp.fsum(mp.matrix([found]))
-        )
+        return found[unknowns.index(symbol)]
 
 
 class _Names(Mapping):

@@ -67,7 +67,9 @@ class Point:
         if isinstance(part, sp.Symbol | dt | laplacian | AppliedUndef | sp.Indexed):
             drawn = self.draw(part)  # a field's derivatives are independent of the field
             return self.value(drawn) if isinstance(drawn, sp.Basic) else drawn
-        raise Refusal(f"cannot evaluate {part.func.__name__} at a point")
+        raise Refusal(
+            f"cannot evaluate {str(part)[:40]}: it is no number, symbol or known function"
+        )
 
     def _loop(self, integrand: Any) -> Any:
         """The mean over directions of the radial integral."""

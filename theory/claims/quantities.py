@@ -8,7 +8,9 @@ import numpy as np
 import sympy as sp
 
 from ...model import Refusal
-from ..closed_forms.mode_sums import DRIFT, RATES, SPREAD, Loops, S, X, kernel
+from ...model.errors import within
+from ..closed_forms.mode_sums import DRIFT, RATES, SPREAD, Loops, ModeSums, S, X, kernel
+from ..closed_forms.problem import chosen_mode
 from ..modes import eigenvectors
 from ..notation import integral, pairs
 
@@ -120,21 +122,6 @@ class Derived:
         )
         return slowest.xreplace({growth: linear, hop: theory.diffusion[index]})
 
-    def _chosen(self, number: Any, rates: list[complex]) -> int:
-        """Modes count as in `predict`; −m is the conjugate of mode m."""
-        order = sorted(
-            (m for m, rate in enumerate(rates) if rate.imag >= 0),
-            key=lambda m: (rates[m].real, -rates[m].imag),
-        )
-        if not number.is_Integer or not 1 <= abs(number) <= len(order):
-            raise Refusal(f"there is no mode {number}; they run from 1 to {len(order)}")
-        mode = order[abs(number) - 1]
-        return (
-            mode
-            if number > 0
-            else int(np.argmin([abs(rate - rates[mode].conjugate()) for rate in rates]))
-        )
-
     @cached_property
     def _basis(self) -> tuple[list[Any], Any, Any]:
         modes = self.context.modes
@@ -142,8 +129,8 @@ class Derived:
         return [modes.rates[owner] for owner in owners], left, right
 
     def _bare_mode(self, number: Any) -> int:
-        return self._chosen(
-            number, [complex(self.context.modes.number(rate)) for rate in self._basis[0]]
+        return chosen_mode(
+            [complex(self.context.modes.number(rate)) for rate in self._basis[0]], int(number)
         )
 
     def kappa(self, mode: Any) -> Any:
@@ -160,11 +147,9 @@ class Derived:
         return expression.xreplace(definitions).xreplace(definitions)
 
     @property
-    def _sums(self) -> Any:
-        sums = self.context.problem.renormalisation.sums
-        if self.context.problem.remarks:
-            raise Refusal(f"the loops cannot be checked: {self.context.problem.remarks[0]}")
-        return sums
+    def _sums(self) -> ModeSums:
+        with within("this model's loops have no exact form"):
+            return self.context.problem.sums
 
     def _integrals(self, loops: Loops) -> Any:
         theory, expression = self.context.theory, self._sums.spectrum.expression
@@ -205,7 +190,9 @@ class Derived:
         return self.relative(row.dot(misses))
 
     def _loop_mode(self, number: Any) -> int:
-        return self._chosen(number, [*map(self._sums.spectrum.number, self._sums.spectrum.rates)])
+        return chosen_mode(
+            [*map(self._sums.spectrum.number, self._sums.spectrum.rates)], int(number)
+        )
 
     def self_energy(self, mode: Any) -> Any:
         """Σ(q, ω), with Γ = −iω + κ + D q² − Σ."""
@@ -220,8 +207,9 @@ class Derived:
         return tree - sp.I * theory.notation.omega - self.self_energy(mode)
 
     def _place(self, key: str) -> tuple[str, Any, Any]:
-        self._sums  # noqa: B018 (refuses where the coefficients are only numbers)
         context = self.context
+        if context.problem.renormalisation.sums is not self._sums:
+            raise Refusal(f"this cannot be checked: {context.problem.remarks[0]}")
         return (
             key,
             context.dim,

@@ -14,7 +14,7 @@ from ...model.expression import exact
 from ..algebra import compact
 from ..derivation import Theory
 from ..evaluators import evaluator
-from .integrals import ZERO, Integrand, gathered, integrate, large_k_power
+from .integrals import ZERO, gathered, integrate, large_k_power
 from .mode_sums import ModeSums
 from .schemes import SCHEMES, Quantity, Renormalisation, lifted
 from .small_damping import Limit, small_damping
@@ -73,38 +73,32 @@ class Problem:
         explicit = not any(density.has(*self.theory.notation.densities) for density in densities)
         return densities if explicit else self.theory.expansion.background.densities
 
-    def _renormalise(self, spectrum: Spectrum, units: tuple[Any, ...]) -> Renormalisation:
-        rates = [spectrum.number(rate) for rate in spectrum.rates]
-        order = sorted(
-            (m for m, rate in enumerate(rates) if rate.imag >= 0),
-            key=lambda m: (rates[m].real, -rates[m].imag),
-        )
-        relaxing = [m for m in order if rates[m]]
-        if not relaxing or (
-            self.mode and (self.mode > len(order) or order[self.mode - 1] not in relaxing)
-        ):
-            raise Refusal(
-                f"there is no relaxing mode {self.mode or 1}; `predict` numbers the modes"
-            )
-        mode = order[self.mode - 1] if self.mode else relaxing[0]
+    def _renormalise(self, sums: ModeSums, units: tuple[Any, ...]) -> Renormalisation:
+        rates = [sums.spectrum.number(rate) for rate in sums.spectrum.rates]
+        mode = chosen_mode(rates, self.mode)
+        if not rates[mode]:
+            raise Refusal("a conserved mode has no shift; choose one that relaxes")
         if sum(abs(rate - rates[mode]) < 1e-12 * abs(rate) for rate in rates) > 1:
             raise NoClosedForm("the mode is degenerate")
-        found = Renormalisation(
-            self.theory, ModeSums(spectrum, self.theory.diagrams), self.scheme, mode, units
-        )
+        found = Renormalisation(self.theory, sums, self.scheme, mode, units)
         found.quantities  # noqa: B018 (work it out now, while a refusal can still be answered)
         return found
 
     @cached_property
-    def renormalisation(self) -> Renormalisation:
+    def sums(self) -> ModeSums:
+        """With exact coefficients."""
         if len(set(self.theory.diffusion)) > 1:
             raise NoClosedForm("the diffusivities differ")
-        if self.theory.model.value(self.theory.diffusion[0]) == 0:
+        return ModeSums(
+            ExactSpectrum(self.theory, self.regulator, self.gamma0), self.theory.diagrams
+        )
+
+    @cached_property
+    def renormalisation(self) -> Renormalisation:
+        if not any(map(self.theory.model.value, self.theory.diffusion)):
             raise Refusal("nothing diffuses, so there is no continuum; use `predict` with size 1")
         try:
-            return self._renormalise(
-                ExactSpectrum(self.theory, self.regulator, self.gamma0), self.units
-            )
+            return self._renormalise(self.sums, self.units)
         except NoClosedForm:
             raise
         except Refusal as refusal:
@@ -117,7 +111,8 @@ class Problem:
             values = self.reference.expansion.background.values or {}
             own = self.theory.expansion.background.values or {}
             return self._renormalise(
-                spectrum, tuple(unit.xreplace({**values, **own}) for unit in self.units)
+                ModeSums(spectrum, self.theory.diagrams),
+                tuple(unit.xreplace({**values, **own}) for unit in self.units),
             )
 
     @property
@@ -233,6 +228,19 @@ class Problem:
                 for key, value in groups.items()
             )
         )
+
+
+def chosen_mode(rates: list[complex], number: int | None) -> int:
+    """Modes count as in `predict`, and −m is the conjugate of m. None is the slowest that relaxes."""
+    upper = [m for m, rate in enumerate(rates) if rate.imag >= 0]
+    order = sorted(upper, key=lambda m: (rates[m].real, -rates[m].imag))
+    if number is None:
+        return next((m for m in order if rates[m]), 0)
+    if not 1 <= abs(number) <= len(order):
+        raise Refusal(f"there is no mode {number}; they run from 1 to {len(order)}")
+    mode = order[abs(number) - 1]
+    mirror = min(range(len(rates)), key=lambda m: abs(rates[m] - rates[mode].conjugate()))
+    return mode if number > 0 else mirror
 
 
 class NoClosedForm(Refusal):
