@@ -96,11 +96,12 @@ class Trial:
 
         A line is fitted, each shell weighted by its signals over its damping. Where the theory
         has no slope, the rate need not be smooth in q, and q = 0 alone gives the intercept.
+        So it does with kernels, which bend the rate far sooner than a line could measure it.
         """
         shells, dim = self.plan.shells, self.plan.model.lattice.dim
         weights = np.sqrt([(2 * dim if shell.index else 1) / shell.rate.real for shell in shells])
         fit = np.linalg.pinv(weights[:, None] * np.array([[1, s.square] for s in shells])) * weights
-        if self.mode.diffusivity.one_loop is None:
+        if self.mode.diffusivity.one_loop is None or not self.setting.state.is_local:
             fit[0] = np.arange(len(shells)) == 0
         return fit
 
@@ -187,7 +188,8 @@ class Outcome:
             truncation = NEXT_ORDER * trial.loop_parameter * size
             if name == "frequency" and not trial.plan.shells[0].rate.imag:
                 continue
-            if name == "diffusivity" and trial.setting.well_mixed:
+            straight = trial.setting.state.is_local and not trial.setting.well_mixed
+            if name == "diffusivity" and not straight:
                 continue
             rows.append(
                 judge(

@@ -36,7 +36,7 @@ def correlation_correction(
     matrices = state.relaxation(nodes.first), state.relaxation(nodes.second)
 
     single = (covariances[2][0] + np.diag(state.densities)) @ right
-    vertices = [state.vertex(*legs) for legs in third_legs(*lines, -square)]
+    vertices = [state.vertex(*legs) for legs in third_legs(nodes.first, nodes.second, -square)]
     source = third_source(vertices, covariances) @ right
     pair = matrix_form.solve_pair(state, *matrices, np.conj(rate), source)
     # n = φ + φ̃ φ: the response field in Y contracts with either member of the pair.

@@ -181,7 +181,7 @@ def _slope_shift_with_kernels(state: Stationary, space: Space, pole: Pole) -> Ou
 
     def terms(level: int) -> tuple[np.ndarray, np.ndarray]:
         @cache
-        def shift(q: float) -> complex:
+        def shift(q: float) -> Any:
             nodes, line = space.nodes(level, [q]), space.line([q])
             rates, right = np.linalg.eig(state.relaxation(line)[0])
             mode = abs(rates - pole.rate).argmin()
@@ -193,7 +193,7 @@ def _slope_shift_with_kernels(state: Stationary, space: Space, pole: Pole) -> Ou
         reach = np.array([min(space.scales.low, 1) ** 0.5])
         value, error = curvature(lambda q: np.array([shift(abs(q[0]))]), reach, state.numbers)
         errors.append(error[0] / (abs(value[0]) + 1e-4 * size))
-        return reach**2, value.real
+        return reach**2, np.real(value)
 
     outcome = integrate(space, terms, size)
     if outcome.value is not None and not errors[-1] < USABLE:

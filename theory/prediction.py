@@ -55,7 +55,7 @@ class Prediction:
         return asdict(self, dict_factory=lambda items: {k: _plain(v) for k, v in items})
 
     def rows(self) -> list[tuple[str, Value]]:
-        rows = [(f"density {name}", value) for name, value in self.densities.items()]
+        rows: list[tuple[str, Value]] = [(f"density {s}", v) for s, v in self.densities.items()]
         for number, mode in enumerate(self.modes, 1):
             label = f" {number}" if len(self.modes) > 1 else ""
             rows += [(n + label, getattr(mode, n)) for n in ("damping", "frequency", "diffusivity")]
@@ -117,8 +117,9 @@ def prediction(setting: Setting, q: Sequence[Any] = ()) -> Prediction:
     for i, shift in enumerate(density_shifts(state, space)):
         name, bare = state.model.species[i], state.densities[i]
         one_loop = real(corrected(f"the density of {name}", bare, shift, bare))
-        known = one_loop is not None and second.value is not None
-        two_loop = real(one_loop + second.value[i]) if known else None
+        two_loop = (
+            None if one_loop is None or second.value is None else real(one_loop + second.value[i])
+        )
         densities[name] = Density(real(bare), one_loop, two_loop)
     if second.problem:
         warnings.append(f"the two-loop density {second.problem}")

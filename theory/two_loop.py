@@ -60,7 +60,7 @@ def _balance(
     """
     nodes = len(legs[0])
     right = source.reshape(nodes, -1, 1).copy()
-    pin = state.fastest * reduce(np.kron, [state.conserved.real] * len(legs))
+    pin = state.fastest * reduce(np.kron, [np.real(state.conserved)] * len(legs))
     right[0, :, 0] += pin @ known.ravel()
     step, parts = max(1, CHUNK // pin.size), []
     for begin in range(0, nodes, step):

@@ -110,13 +110,13 @@ def test_the_two_loop_density_errs_as_the_inverse_square_of_the_scale(size, scal
     assert errors[0] / errors[1] == pytest.approx(4, rel=0.15)
 
 
-@pytest.mark.parametrize("start", ["poisson", "exact"])
-def test_two_loops_keep_the_statistics_of_a_conserved_total(start):
+@pytest.mark.parametrize(("start", "scale"), [("poisson", 2), ("exact", 32)])
+def test_two_loops_keep_the_statistics_of_a_conserved_total(start, scale):
     model = build(["2 A -> B : 0.1", "B -> 2 A : 1", "A + B -> 3 A : 0.1"], {"A": 12}, start=start)
     errors = [
         dp.predict(big).densities["A"].two_loop
-        - dp.evolve(big, time=6, samples=2, method="exact").mean["A"][-1]
-        for big in (model.updated(scale=8), model.updated(scale=16))
+        - dp.evolve(big, time=10, samples=2, method="exact").mean["A"][-1]
+        for big in (model.updated(scale=scale), model.updated(scale=2 * scale))
     ]
     assert errors[0] / errors[1] == pytest.approx(4, rel=0.15)
 

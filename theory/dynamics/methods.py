@@ -73,7 +73,8 @@ def follow(model: Model, time: Any, samples: int, method: str, patience: float =
             model,
             method,
             times,
-            *(dict(zip(model.species, array.T, strict=True)) for array in (means, variances)),
+            _by_species(model, means),
+            _by_species(model, variances),
             stopped=stop and _explain(stop, method, system, waves, orbits),
             _pairs=(orbits, np.moveaxis(spectra, 0, 1)),
         )
@@ -110,6 +111,10 @@ def _typical_density(waves: Waves, time: float) -> float:
     start = loop_equations.initial_densities(waves.model)
     speed = abs(waves.vertex((1, 1), 0, 0)(start + 1)).max() + 1 / time
     return max(start.max(), waves.vertex((1, 0), 0)(start).max() / speed) or 1.0
+
+
+def _by_species(model: Model, values: np.ndarray) -> dict[str, np.ndarray]:
+    return dict(zip(model.species, values.T, strict=True))
 
 
 def _padded(rows: Any, times: np.ndarray) -> np.ndarray:
@@ -174,8 +179,6 @@ def _exact(model: Model, times: np.ndarray, patience: float) -> Evolution:
         stopped = f"exact: {cause}; take fewer particles or sites, or another method"
     columns = zip(*(found or [(nothing, nothing, np.nan)]), strict=True)
     totals, variances, lost = (_padded(column, times) for column in columns)
-    means, variances = (
-        dict(zip(model.species, array.T, strict=True))
-        for array in (totals / model.lattice.sites, np.maximum(variances, 0))
-    )
+    means = _by_species(model, totals / model.lattice.sites)
+    variances = _by_species(model, np.maximum(variances, 0))
     return Evolution(model, "exact", times, means, variances, lost=lost, stopped=stopped)

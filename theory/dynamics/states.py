@@ -56,7 +56,7 @@ class Moves:
         lattice, rates = self.model.lattice, self.model.numbers(self.model.diffusion)
         sites = np.arange(lattice.sites).reshape(lattice.shape)
         return [
-            (rates[species], species, x, y)
+            (rates[species], int(species), int(x), int(y))
             for axis, step, species in product(
                 range(lattice.dim), (1, -1), np.flatnonzero(self.active)
             )
