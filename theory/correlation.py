@@ -33,6 +33,7 @@ def correlation_correction(
     nodes, square, count = space.nodes(0, q), np.array(space.line(q), float, ndmin=1), len(left)
     lines, right = (nodes.first, nodes.second), left.conj()
     covariances = [equal_time_covariance(state, line) for line in (*lines, square)]
+    near, far, _ = covariances
     matrices = state.relaxation(nodes.first), state.relaxation(nodes.second)
 
     single = (covariances[2][0] + np.diag(state.densities)) @ right
