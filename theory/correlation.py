@@ -52,9 +52,9 @@ def correlation_correction(
     # For each node, one linear system carries (δ, R, that node's estimate of c₁).
     generator = np.zeros((len(pair), *[count + count**2 + 1] * 2), complex)
     generator[:, :count, :count] = -state.relaxation(square)
-    generator[:, count:-1, :count] = matrix_form.pair_source(
-        state, *covariances[:2], lines
-    ).reshape(len(pair), -1, count)
+    generator[:, count:-1, :count] = matrix_form.pair_source(state, near, far, lines).reshape(
+        len(pair), -1, count
+    )
     generator[:, count:-1, count:-1] = -matrix_form.pair_matrix(*matrices)
     generator[:, -1, :count] = left @ static
     generator[:, -1, count:-1] = bend.reshape(-1, count**2)
