@@ -71,7 +71,7 @@ def rates(
     from ..model import Refusal
     from ..model.errors import unknown
 
-    model = game(build_model(name, settings, initial, dim=dim, size=size, scale=scale), rule)
+    model = game(name, rule, settings, initial, dim=dim, size=size, scale=scale)
     wanted = [part.strip().partition("=") for text in analyse or [] for part in text.split(",")]
     for key, _, _ in wanted:
         if key not in ANALYSES:
@@ -111,10 +111,22 @@ def rates(
             _animate(found, folder)
 
 
-def game(model: "Model", rules: list[str] | None) -> "Model":
+def game(
+    name: str,
+    rules: list[str] | None,
+    settings: list[str] | None,
+    initial: list[str] | None,
+    **changes: Any,
+) -> "Model":
+    """The rules change on an empty lattice, since only the final densities must fit them."""
     from ..model.rules import with_rules
 
-    return with_rules(model, **assignments(rules)) if rules else model
+    if not rules:
+        return build_model(name, settings, initial, **changes)
+    model = build_model(name, None, None)
+    empty = model.updated(initial=dict.fromkeys(model.species, 0))
+    start = dict(zip(model.species, model.initial, strict=True)) | assignments(initial)
+    return with_rules(empty, **assignments(rules)).updated(assignments(settings), start, **changes)
 
 
 def _bracket(model: "Model", text: str) -> tuple[str, float, float]:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import BadParameter, Option
 
-from .options import Dim, Initial, Json, ModelName, Out, Scale, Seed, Set, Workers, build_model
+from .options import Dim, Initial, Json, ModelName, Out, Scale, Seed, Set, Workers
 from .output import prepare, progress, report, save, save_figure, table, with_error
 from .rates import Discard, Dynamics, Rule, game
 
@@ -75,7 +75,7 @@ def sweep(
     grid = dict(map(_axis, vary))
     if len(grid) < len(vary):
         raise Refusal("a name is varied twice")
-    model = game(build_model(name, settings, initial, dim=dim, scale=scale), rule)
+    model = game(name, rule, settings, initial, dim=dim, scale=scale)
     folder = out or (None if as_json else Path("results"))
     prepare(folder)
     with progress("sweeping") as advance:

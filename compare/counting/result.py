@@ -168,7 +168,7 @@ class Rates:
             "warnings": self.warnings,
         }
 
-    def plot(self, samples: int = 200) -> "Figure":
+    def plot(self, samples: int = 1000) -> "Figure":
         from .figures import overview
 
         return overview(self, samples)

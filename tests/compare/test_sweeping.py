@@ -56,6 +56,12 @@ def test_rates_prints_strict_json_and_keeps_a_run_whose_analysis_is_refused(caps
     assert (tmp_path / "may-leonard.gif").read_bytes().startswith(b"GIF")
 
 
+def test_a_rule_and_the_densities_that_need_it_change_together(capsys):
+    line = "rates predator-prey --rule seed=A --initial B=1 --size 10 --steps 2 --json"
+    series = json.loads(command(capsys, line)[1])["series"]["densities"]
+    assert [series[name]["value"][0] for name in "AB"] == pytest.approx([0.01, 0.99])
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [

@@ -89,10 +89,12 @@ def dependences(lab: Lab) -> Reproduction:
     draw_rates(axes[1], limits, LABELS, "K")
     draw_rates(axes[2], births, LABELS, "σ₀, at K = 3")
     draw_rates(axes[3], deaths, LABELS, "μ₀, at K = 3")
-    peak = int(np.nanargmax(births.column("rate.lambda")))
-    note = "The paper finds a maximum of λ against σ₀. From 0.25 to 2, ours is largest at "
-    note += f"{births.column('sigma')[peak]:g}"
-    note += "." if 0 < peak < points - 1 else ", an end of the range: that does not reproduce."
+    coupling, error = (births.column("rate.lambda", field) for field in ("value", "stderr"))
+    top, ends = int(np.nanargmax(coupling)), np.flatnonzero(np.isfinite(coupling))[[0, -1]]
+    clear = (coupling[top] - coupling[ends] > 3 * np.hypot(error[top], error[ends])).all()
+    note = "The paper finds a maximum of λ against σ₀. Ours is largest at σ₀ = "
+    note += f"{births.column('sigma')[top]:g}, which " + ("is" if clear else "is not")
+    note += " three standard errors above both ends of the scan."
     return lab.result("Stationary rates against λ₀, K, σ₀ and μ₀.", figure, [], note, *_start(lab))
 
 
