@@ -1,62 +1,108 @@
-"""Lotka–Volterra in d = 2 on each simulator, in events per CPU second."""
+"""Each simulator on a model, in events or attempts per CPU second, without compilation."""
 
 import json
 import subprocess
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import process_time
 
 import doipeliti as dp
+from doipeliti.sim.steps import simulate_steps
 
-BASELINE = Path(__file__).resolve().parents[2] / "shared/baselines/limit_rdme.c"
+BASELINES = Path(__file__).resolve().parents[2] / "shared" / "baselines"
+BUILD = TemporaryDirectory()
+THICKNESS = 1000  # E-Cell4 is three-dimensional, so a plane gets one thick layer
 
 
-def product(size: int, coupling: float, density: float, time: float) -> float:
-    model = dp.load("lotka-volterra").updated(
-        {"mu": 0.5, "sigma": 0.5, "lambda": coupling, "rho": "inf"}, {"A": density, "B": density}
-    )
-    result = dp.simulate(model, time=time, samples=2, dim=2, size=size, seed=1)
+def product(model: dp.Model, time: float, kernel: str = "auto") -> float:
+    result = dp.simulate(model, time=time, samples=2, seed=1, kernel=kernel)
     return result.events / result.kernel_seconds
 
 
-def limit_rdme(size: int, coupling: float, density: float, time: float) -> float:
-    with TemporaryDirectory() as folder:
-        program = f"{folder}/limit"
-        BASELINE.stat()
-        subprocess.run(["gcc", "-O3", "-march=native", BASELINE, "-o", program, "-lm"], check=True)
-        output = subprocess.check_output([program, *map(str, (size, coupling, density, time))])
-    return json.loads(output)["events_per_cpu_s"]
+def tree(model: dp.Model, time: float) -> float:
+    return product(model, time, "tree")
 
 
-def ecell4(size: int, coupling: float, density: float, time: float) -> float:
+def steps(model: dp.Model, time: float) -> float:
+    result = simulate_steps(model, steps=int(time), seed=1)
+    return result.attempts / result.kernel_seconds
+
+
+@cache
+def _compiled(name: str) -> Path:
+    source, program = BASELINES / f"{name}.c", Path(BUILD.name) / name
+    source.stat()
+    subprocess.run(["gcc", "-O3", "-march=native", source, "-o", program, "-lm"], check=True)
+    return program
+
+
+def _baseline(name: str, *arguments: float) -> dict[str, float]:
+    return json.loads(subprocess.check_output([_compiled(name), *map(str, arguments)]))
+
+
+def limit_rdme(model: dp.Model, time: float) -> float:
+    coupling, density = model.numbers([model.parameters["lambda"], model.initial[0]])
+    return _baseline("limit_rdme", model.lattice.size, coupling, density, time)["events_per_cpu_s"]
+
+
+def limit_exclusion(model: dp.Model, time: float) -> float:
+    return _baseline("limit_exclusion", model.lattice.size, time)["attempts_per_cpu_s"]
+
+
+def _reactions(model: dp.Model) -> list[tuple[list[str], list[str], float]]:
+    def names(counts: tuple[int, ...]) -> list[str]:
+        return [
+            name for name, count in zip(model.species, counts, strict=True) for _ in range(count)
+        ]
+
+    rates = model.numbers(reaction.rate for reaction in model.reactions)
+    pairs = zip(model.reactions, rates, strict=True)
+    return [(names(r.reactants), names(r.products), rate) for r, rate in pairs if rate]
+
+
+def ecell4(model: dp.Model, time: float) -> float:
     from ecell4_base import core, meso
 
-    thickness = 1000  # E-Cell4 is three-dimensional, so it gets one thick layer
-    a, b = core.Species("A", 0, 1), core.Species("B", 0, 1)
-    network = core.NetworkModel()
-    for rule in ([a], [], 0.5), ([b], [b, b], 0.5), ([a, b], [a, a], coupling * thickness):
-        network.add_reaction_rule(core.ReactionRule(*rule))
-    for species in a, b:
-        network.add_species_attribute(species)
-    world = meso.World(core.Real3(size, size, thickness), core.Integer3(size, size, 1))
+    size, flat = model.lattice.size, model.lattice.dim == 2
+    volume, network = THICKNESS if flat else 1, core.NetworkModel()
+    hops = zip(model.species, model.numbers(model.diffusion), strict=True)
+    species = {name: core.Species(name, 0, hop) for name, hop in hops}
+    for left, right, rate in _reactions(model):
+        sides = ([species[name] for name in side] for side in (left, right))
+        network.add_reaction_rule(core.ReactionRule(*sides, rate * volume ** (len(left) - 1)))
+    for one in species.values():
+        network.add_species_attribute(one)
+    edges, cells = (
+        core.Real3(size, size, THICKNESS if flat else size),
+        core.Integer3(size, size, 1 if flat else size),
+    )
+    world = meso.World(edges, cells)
     world.bind_to(network)
-    for species in a, b:
-        world.add_molecules(species, int(density * size**2))
-    simulator = meso.Simulator(world, network)
-    start = process_time()
+    for one, count in zip(species.values(), model.initial_counts(), strict=True):
+        world.add_molecules(one, count)
+    simulator, start = meso.Simulator(world, network), process_time()
     simulator.run(time / 100)  # it is slow, and only its rate is wanted
     return simulator.num_steps() / (process_time() - start)
 
 
-def rebop(size: int, coupling: float, density: float, time: float) -> float:
+def rebop(model: dp.Model, time: float) -> float:
     from rebop import Gillespie
 
     system = Gillespie()
-    system.add_reaction(0.5, ["A"], [])
-    system.add_reaction(0.5, ["B"], ["B", "B"])
-    system.add_reaction(coupling, ["A", "B"], ["A", "A"])
+    for left, right, rate in _reactions(model):
+        system.add_reaction(rate, left, right)
     start = process_time()
-    data = system.run({"A": int(density), "B": int(density)}, tmax=time, nb_steps=1000, rng=1)
+    data = system.run(
+        dict(zip(model.species, model.initial_counts(), strict=True)),
+        tmax=time,
+        nb_steps=1000,
+        rng=1,
+    )
     seconds = process_time() - start
     # It does not count events, so they are taken from the mean propensity.
-    return float((0.5 * (data.A + data.B) + coupling * data.A * data.B).mean()) * time / seconds
+    rates = (
+        rate * data[left].to_dataarray().prod("variable").mean()
+        for left, _, rate in _reactions(model)
+    )
+    return float(sum(rates)) * time / seconds

@@ -1,35 +1,13 @@
-"""Print the simulator's speed beside that of its peers, in interleaved rounds."""
+"""Print every speed ratio, or those of the groups named on the command line."""
 
-from statistics import median
+import sys
 
-from peers import ecell4, limit_rdme, product, rebop
+from estimators import frequency
+from formulas import evaluators, start_up
+from simulators import peers, scaling
 
-ROUNDS = 3
-WORKLOADS = {  # size, coupling, density, time
-    "W1, L = 64": ((64, 0.05, 10, 30), (ecell4, limit_rdme)),
-    "W1, L = 256": ((256, 0.05, 10, 2), (ecell4, limit_rdme)),
-    "W2": ((64, 0.5, 1, 200), (ecell4, limit_rdme)),
-    "W3": ((32, 0.005, 100, 12), (ecell4, limit_rdme)),
-    "W4": ((1, 5e-6, 100_000, 50), (rebop,)),
-}
-
-
-def main() -> None:
-    for name, (workload, peers) in WORKLOADS.items():
-        speeds = {simulator: [] for simulator in (product, *peers)}
-        for _ in range(ROUNDS):
-            for simulator in list(speeds):
-                try:
-                    speeds[simulator].append(simulator(*workload))
-                except (ImportError, FileNotFoundError) as reason:
-                    if simulator is product:
-                        raise
-                    print(f"skipped {simulator.__name__}: {reason}")
-                    del speeds[simulator]
-        ours = median(speeds.pop(product))
-        ratios = (f"{ours / median(v):.3g}× {peer.__name__}" for peer, v in speeds.items())
-        print(f"{name}: {ours / 1e6:.1f} million events/s", *ratios, sep=", ", flush=True)
-
+GROUPS = {group.__name__: group for group in (peers, scaling, start_up, evaluators, frequency)}
 
 if __name__ == "__main__":
-    main()
+    for name in sys.argv[1:] or GROUPS:
+        GROUPS[name]()

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from .options import (
+    Csv,
     Dim,
     Initial,
     Json,
@@ -15,8 +16,9 @@ from .options import (
     Size,
     Workers,
     build_model,
+    saved_run,
 )
-from .output import prepare, progress, report, save_figure, table, with_error
+from .output import prepare, progress, report, save_figure, save_run, table, with_error
 
 if TYPE_CHECKING:
     from ..compare.comparison import Comparison
@@ -39,6 +41,8 @@ def compare(
     ] = None,
     run_time: Annotated[float | None, Option(help="Measured time in each stationary run.")] = None,
     runs: Annotated[int | None, Option(help="Independent runs.")] = None,
+    data: Annotated[Path | None, Option(metavar="FILE", help="A saved run or a CSV table.")] = None,
+    csv: Csv = False,
     settings: Set = None,
     initial: Initial = None,
     dim: Dim = None,
@@ -53,7 +57,8 @@ def compare(
     from ..compare.comparison import Comparison, compare_to_simulation
 
     model = build_model(name, settings, initial, dim=dim, size=size, scale=scale)
-    folder = out or (None if as_json else Path("results"))
+    data = data or saved_run(name)
+    folder = out or (None if as_json and not csv else Path("results"))
     prepare(folder)
     with progress("simulating") as advance:
         result = compare_to_simulation(
@@ -63,6 +68,7 @@ def compare(
             scales=None if scales is None else scales.split(","),
             run_time=run_time,
             runs=runs,
+            data=data,
             seed=seed,
             workers=workers,
             progress=advance,
@@ -72,6 +78,9 @@ def compare(
     report(result.to_dict(), text, as_json, folder, stem)
     if folder:
         save_figure(folder, stem, result.plot())
+    if (out or csv) and not data:  # the runs can be large, so they are kept only on request
+        for run in result.runs:
+            save_run(folder, stem + f"-scale-{float(run.model.scale):g}" * bool(scales), run, csv)
     return int(result.verdict == "disagrees")
 
 

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from ..model import Model
 
 ModelName = Annotated[
-    str, Argument(metavar="MODEL", help="A built-in name, or a TOML or SBML file.")
+    str, Argument(metavar="MODEL", help="A built-in name, a TOML or SBML file, or a saved run.")
 ]
 Set = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="Change a parameter.")]
 Initial = Annotated[
@@ -29,12 +29,24 @@ Csv = Annotated[bool, Option("--csv", help="Also save the densities as CSV.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
 
 
+def saved_run(name: str) -> Path | None:
+    return Path(name) if Path(name).suffix == ".nc" else None
+
+
 def build_model(
     name: str, settings: list[str] | None, initial: list[str] | None, **changes: Any
 ) -> "Model":
-    from ..model import load
+    from ..model import Refusal, load
 
-    model = load(name).updated(assignments(settings), assignments(initial), **changes)
+    if saved_run(name):
+        from ..sim import load_run
+
+        base = load_run(name).model
+    elif Path(name).suffix.lower() in (".csv", ".tsv"):
+        raise Refusal(f"a table needs a model: doipeliti compare MODEL --data {name}")
+    else:
+        base = load(name)
+    model = base.updated(assignments(settings), assignments(initial), **changes)
     for remark in model.notes:
         note(f"note: {remark}")
     return model

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import BadParameter, Option
 
 from .options import (
+    Csv,
     Dim,
     Initial,
     Json,
@@ -17,8 +18,9 @@ from .options import (
     Workers,
     assignments,
     build_model,
+    saved_run,
 )
-from .output import prepare, progress, report, save, save_figure, table, with_error
+from .output import prepare, progress, report, save, save_figure, save_run, table, with_error
 
 if TYPE_CHECKING:
     from ..compare.counting import Rates
@@ -54,6 +56,7 @@ def rates(
         str | None, Option(metavar="NAME=LOW:HIGH", help="Find where a species dies out.")
     ] = None,
     animate: Annotated[bool, Option("--animate", help="Save snapshots and a GIF.")] = False,
+    csv: Csv = False,
     rule: Rule = None,
     settings: Set = None,
     initial: Initial = None,
@@ -70,7 +73,10 @@ def rates(
     from ..compare.counting.measure import dynamics_for
     from ..model import Refusal
     from ..model.errors import unknown
+    from ..sim import load_run
 
+    if saved_run(name) and (rule or settings or initial or dim or size or scale):
+        raise Refusal("a saved run fixes the model; to run another, start from `export`")
     model = game(name, rule, settings, initial, dim=dim, size=size, scale=scale)
     wanted = [part.strip().partition("=") for text in analyse or [] for part in text.split(",")]
     for key, _, _ in wanted:
@@ -79,12 +85,13 @@ def rates(
     if animate and (model.lattice.dim, dynamics_for(model, dynamics or "auto")) != (2, "steps"):
         raise Refusal("--animate needs Monte Carlo steps in d = 2")
     bracket = _bracket(model, threshold) if threshold else None
-    folder = out or (Path("results") if animate else None)
+    folder = out or (Path("results") if animate or csv else None)
     prepare(folder)
     common: dict[str, Any] = {"steps": steps, "dynamics": dynamics, "workers": workers}
     with progress("counting") as advance:
+        source = load_run(name) if saved_run(name) else model
         found = counting.rates(
-            model, discard=discard, runs=runs, seed=seed, progress=advance, **common
+            source, discard=discard, runs=runs, seed=seed, progress=advance, **common
         )
 
     def locate(*span: Any) -> Any:
@@ -107,6 +114,7 @@ def rates(
     report(document | {"analyses": analyses}, _text(found, analyses), as_json, folder, stem)
     if folder:
         save_figure(folder, stem, found.plot())
+        save_run(None if saved_run(name) else folder, stem, found.run, csv)
         if animate:
             _animate(found, folder)
 

@@ -1,20 +1,26 @@
 """`compare_to_simulation`: the stationary state or a time course, beside the simulated one."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
+from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..model import Model, Refusal
 from ..model.display import html_table
-from ..sim.runner import choose_seed
+from ..sim import Simulation, load_run
+from ..sim.runner import choose_seed, part_progress, part_seed
 from ..theory.setting import positive
-from .course import CourseComparison, compare_course
+from .course import CourseComparison, compare_course, lay_over
 from .course_runs import default_time, dying_out
 from .extrapolation import extrapolate
+from .plan import TOO_LONG
+from .recorded import TooShort, stationary_outcome
 from .stationary import Outcome, Trial
+from .tables import read_table
 from .verdicts import Row, overall
 
 if TYPE_CHECKING:
@@ -39,6 +45,11 @@ class Comparison:
         runs = min(outcome.trial.plan.runs for outcome in outcomes)
         columns = zip(*(outcome.rows for outcome in outcomes), strict=True)
         return [extrapolate(rows, self.scales, couplings, runs) for rows in columns]
+
+    @property
+    def runs(self) -> list[Simulation]:
+        """What was simulated at each scale, to save and to compare again."""
+        return [outcome.simulation for outcome in self._outcomes]
 
     @property
     def rows_by_scale(self) -> dict[float, list[Row]]:
@@ -71,8 +82,8 @@ class Comparison:
                 }
                 for scale, outcome in zip(self.scales, self._outcomes, strict=True)
             ],
-            "events": sum(outcome.events for outcome in self._outcomes),
-            "kernel_seconds": sum(outcome.kernel_seconds for outcome in self._outcomes),
+            "events": sum(outcome.simulation.events for outcome in self._outcomes),
+            "kernel_seconds": sum(outcome.simulation.kernel_seconds for outcome in self._outcomes),
         }
 
     def plot(self) -> "Figure":
@@ -112,6 +123,7 @@ def compare_to_simulation(
     scales: Sequence[Any] | None = None,
     run_time: float | None = None,
     runs: int | None = None,
+    data: Simulation | str | PathLike[str] | None = None,
     seed: int | None = None,
     workers: int | None = None,
     progress: Callable[[float], None] | None = None,
@@ -123,8 +135,14 @@ def compare_to_simulation(
 
     With `time`, the course from the initial state is compared instead, at `samples` times. That
     is also the default where a species dies out.
+
+    With `data`, a run or the path of a saved run or of a CSV table, nothing is simulated.
     """
     model = model.updated(dim=dim, size=size)
+    if data is not None:
+        if (samples, scales, run_time, runs) != (None,) * 4:
+            raise Refusal("samples, scales, runs and the run time are fixed by the data")
+        return _from_data(model, data, time)
     seed = choose_seed(seed)
     stationary, note = scales is not None or run_time is not None, None
     if time is None and not stationary and (fate := dying_out(model)):
@@ -140,14 +158,46 @@ def compare_to_simulation(
     if scales is not None and len(factors) < 2:
         raise Refusal("an extrapolation needs at least two different scales")
     trials = [Trial.of(model.updated(scale=factor), run_time, runs) for factor in factors]
-    shares = np.cumsum([0, *(trial.plan.events for trial in trials)])
-    outcomes = []
-    for index, trial in enumerate(trials):
-
-        def report(done: float, index: int = index) -> None:
-            if progress:
-                progress(float(np.interp(index + done, range(len(shares)), shares) / shares[-1]))
-
-        own_seed = int(np.random.SeedSequence([seed, index]).generate_state(1, np.uint64)[0] >> 1)
-        outcomes.append(trial.run(own_seed, workers, report))
+    events = np.array([trial.plan.events for trial in trials])
+    if run_time is None and events.max() > TOO_LONG:
+        plan = trials[-1].plan
+        raise Refusal(
+            f"a sound comparison needs {events.sum():.1g} events, which takes hours; take a "
+            f"smaller size, or ask for it with a run time of {plan.samples * plan.step:.3g}"
+        )
+    shares = events / events.sum()
+    outcomes = (
+        trial.run(part_seed(seed, i), workers, part_progress(progress, shares[:i].sum(), shares[i]))
+        for i, trial in enumerate(trials)
+    )
     return Comparison(model, seed, tuple(map(float, factors)), tuple(outcomes))
+
+
+def _from_data(
+    model: Model, data: Simulation | str | PathLike[str], time: Any
+) -> Comparison | CourseComparison:
+    if not isinstance(data, Simulation):
+        data = load_run(data) if Path(data).suffix == ".nc" else read_table(Path(data), model)
+    model.require_mass_action("the field theory")
+    if (data.model.species, str(data.model.lattice)) != (model.species, str(model.lattice)):
+        raise Refusal(
+            f"the run has other species or another lattice ({data.model.lattice}) than the model"
+        )
+    if "clock" in data.data:
+        raise Refusal("the run is in Monte Carlo steps, whose clock is not the field theory's")
+    if time is not None:
+        kept = data.times <= float(positive("time", time)) * (1 + 1e-12)
+        if kept.sum() < 2:
+            raise Refusal(f"the data have fewer than two times up to {time}")
+        part = data.data if kept.all() else data.data.drop_vars("pair_products", errors="ignore")
+        return lay_over(model, replace(data, data=part.isel(time=kept)), [])
+    if "pair_products" in data.data:
+        return lay_over(model, data, [])
+    if not (reason := dying_out(model)):
+        try:
+            return Comparison(model, data.seed, (1.0,), (stationary_outcome(model, data),))
+        except TooShort as refusal:
+            if data.times[0] != 0:
+                raise
+            reason = str(refusal)
+    return lay_over(model, data, [f"{reason}; the time course is compared instead"])

@@ -10,15 +10,18 @@ import numpy as np
 from ..model import Model, Refusal
 from ..model.display import html_table
 from ..model.lattice import whole_number
+from ..sim import Simulation
 from ..theory.dynamics import Evolution, follow
 from ..theory.dynamics.result import strict
-from .course_runs import Observed, default_runs, observe
+from .course_runs import Observed, default_runs, simulate_course
+from .plan import FEWEST_RUNS
 from .verdicts import NEXT_ORDER, Row, judge, overall
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SAMPLES = 21
+KNOWN_VARIANCE = 10**6  # runs, for which Student's t is the normal distribution
 QUICK_THIRD = 5e5  # sites² × species³ up to which two loops take seconds
 PATIENCE = 0.05  # of the work that `evolve` gives the exact method
 
@@ -36,6 +39,11 @@ class CourseComparison:
     @property
     def times(self) -> np.ndarray:
         return self.methods["mean-field"].times
+
+    @property
+    def runs(self) -> list[Simulation]:
+        """What was simulated, to save and to compare again."""
+        return [self.simulation.run]
 
     def errors(self, method: str) -> np.ndarray:
         """Theory minus simulation, in particles per site: [time, species]."""
@@ -70,7 +78,7 @@ class CourseComparison:
                 seen.mean[-1, i],
                 seen.stderr[-1, i],
                 self._truncation[i],
-                seen.runs,
+                seen.runs if seen.runs >= FEWEST_RUNS else KNOWN_VARIANCE,
             )
             for i, name in enumerate(self.model.species)
         ]
@@ -124,8 +132,8 @@ class CourseComparison:
                 }
                 for name, course in self.methods.items()
             },
-            "events": seen.events,
-            "kernel_seconds": seen.kernel_seconds,
+            "events": seen.run.events,
+            "kernel_seconds": seen.run.kernel_seconds,
         }
         document["pair_correlation"] = {
             "distances": [*range(self.model.lattice.size // 2 + 1)],
@@ -165,15 +173,25 @@ def compare_course(
     bare = follow(model, time, samples, "mean-field")
     if bare.stopped:
         raise Refusal(f"{bare.stopped}; take a shorter time")
-    runs = default_runs(bare) if runs is None else whole_number("runs", runs, least=8)
-    simulation = observe(model, bare.times, runs, seed, workers, progress)
-    sites, names = model.lattice.sites, ["one-loop", "closure"]
-    if sites == model.lattice.size and sites**2 * len(model.species) ** 3 <= QUICK_THIRD:
-        names.append("two-loop")
-    methods = {"mean-field": bare}
-    for name in names + ["variational", "exact"] * (sites == 1):
+    runs = default_runs(bare) if runs is None else whole_number("runs", runs, least=FEWEST_RUNS)
+    return lay_over(model, simulate_course(model, bare.times, runs, seed, workers, progress), notes)
+
+
+def lay_over(model: Model, run: Simulation, notes: list[str]) -> CourseComparison:
+    """The methods beside runs that exist already."""
+    if run.times[0] != 0:
+        raise Refusal(f"a time course starts at t = 0, and these data at t = {run.times[0]:g}")
+    time, samples, sites = run.times[-1], len(run.times), model.lattice.sites
+    methods = {name: follow(model, time, samples, name) for name in ("mean-field", "one-loop")}
+    if methods["mean-field"].stopped:
+        raise Refusal(f"{methods['mean-field'].stopped}; take a shorter time")
+    on_ring = sites == model.lattice.size and sites**2 * len(model.species) ** 3 <= QUICK_THIRD
+    for name in ["closure", *["two-loop"] * on_ring, *["variational", "exact"] * (sites == 1)]:
         try:
             methods[name] = follow(model, time, samples, name, PATIENCE)
         except Refusal as refusal:
             notes.append(f"{name} is left out: {refusal}")
-    return CourseComparison(model, seed, simulation, methods, notes)
+    seen = Observed.of(run, np.transpose([*methods["mean-field"].variance.values()]))
+    if seen.runs < FEWEST_RUNS:
+        notes.append(f"the errors are the theory's, for {seen.runs} runs on this lattice")
+    return CourseComparison(model, run.seed, seen, methods, notes)

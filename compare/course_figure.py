@@ -38,7 +38,7 @@ def draw(result: "CourseComparison") -> Figure:
         residuals.set_yscale("symlog", linthresh=2)
         residuals.yaxis.set_major_formatter("{x:g}")
         residuals.set(xlabel="time", ylabel="theory − simulation, in standard errors")
-        if model.lattice.size > 1:
+        if model.lattice.size > 1 and seen.pairs:
             _pairs(pairs, result, name)
             continue
         pairs.errorbar(times, seen.variance[:, i], **MEASURED)

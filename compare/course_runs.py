@@ -5,16 +5,18 @@ from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
 import numpy as np
+import xarray as xr
 from scipy import fft
 from scipy.optimize import linprog
 
 from ..model import Model, Refusal
-from ..sim import simulate
+from ..sim import Simulation, simulate
+from ..sim.runner import part_progress, part_seed
 from ..theory.action import Action
 from ..theory.dynamics import Evolution, follow
-from ..theory.fixed_points import Flow
+from ..theory.fixed_points import DiesOut, Flow
 from .estimators import Estimate
-from .plan import EVENTS, TOO_LONG
+from .plan import EVENTS, FEWEST_RUNS, TOO_LONG
 
 MOST_RUNS = 10_000
 BATCH = 2**24  # counts held in snapshots at once
@@ -29,43 +31,63 @@ class Observed:
     has the pair correlation at the last time, by distance along the axes.
     """
 
-    runs: int
+    run: Simulation
     mean: np.ndarray
     stderr: np.ndarray
     variance: np.ndarray
     pairs: dict[tuple[str, str], Estimate]
-    events: int
-    kernel_seconds: float
+
+    @property
+    def runs(self) -> int:
+        return self.run.data.sizes["run"]
+
+    @classmethod
+    def of(cls, run: Simulation, expected_variance: np.ndarray) -> "Observed":
+        """Too few runs take their variance from the theory."""
+        totals, sites = run.data["counts"].values, run.model.lattice.sites
+        runs, enough = len(totals), len(totals) >= FEWEST_RUNS
+        variance = (
+            totals.var(axis=0, ddof=1) if enough else np.nan_to_num(expected_variance).clip(0)
+        )
+        stderr = np.maximum(np.sqrt(variance / runs), 1 / runs) / sites
+        pairs = _pairs(run) if enough and "pair_products" in run.data else {}
+        return cls(run, totals.mean(axis=0) / sites, stderr, variance, pairs)
 
 
-def observe(
+def simulate_course(
     model: Model,
     times: np.ndarray,
     runs: int,
     seed: int,
     workers: int | None,
     progress: Callable[[float], None] | None,
-) -> Observed:
-    sites, species = model.lattice.sites, model.species
-    step = max(workers or 2, BATCH // (len(times) * len(species) * sites))
-    counts, products, events, seconds = [], [], 0, 0.0
+) -> Simulation:
+    """In batches, so that snapshots can be reduced to `pair_products` before they fill memory."""
+    step = max(4, BATCH // (len(times) * len(model.species) * model.lattice.sites))
+    parts = []
     for begin in range(0, runs, step):
         size = min(step, runs - begin)
-        batch = simulate(
+        data = simulate(
             model,
             time=times[-1],
             samples=len(times),
             runs=size,
-            seed=int(np.random.SeedSequence([seed, begin]).generate_state(1)[0]),
+            seed=part_seed(seed, begin),
             workers=workers,
             snapshots=True,
-            progress=progress and (lambda done, b=begin, n=size: progress((b + done * n) / runs)),
+            progress=part_progress(progress, begin / runs, size / runs),
+        ).data
+        products = (
+            ("run", "first", "second", "distance"),
+            _products(data["snapshots"].values[:, -1]),
         )
-        counts.append(batch.data["counts"].values)
-        products.append(_products(batch.data["snapshots"].values[:, -1]))
-        events, seconds = events + batch.events, seconds + batch.kernel_seconds
-    totals, raw = np.concatenate(counts), np.concatenate(products)
-    variance, last = totals.var(axis=0, ddof=1), totals[:, -1] / sites
+        parts.append(data.drop_vars("snapshots").assign(pair_products=products))
+    return Simulation(model, seed, xr.concat(parts, "run").assign_attrs(runs=runs))
+
+
+def _pairs(run: Simulation) -> dict[tuple[str, str], Estimate]:
+    species, raw = run.model.species, run.data["pair_products"].values
+    last, runs = run.data["counts"].values[:, -1] / run.model.lattice.sites, len(raw)
     mean, offsets, pairs = last.mean(axis=0), last - last.mean(axis=0), {}
     for a, b in combinations_with_replacement(range(len(species)), 2):
         # The offsets' product, over runs − 1, makes up for the mean being estimated too.
@@ -74,8 +96,7 @@ def observe(
         values[:, 0] -= last[:, a] * (a == b)
         error = values.std(axis=0, ddof=1) / runs**0.5
         pairs[species[a], species[b]] = Estimate(values.mean(axis=0), error)
-    stderr = np.maximum(np.sqrt(variance / runs), 1 / runs) / sites
-    return Observed(runs, totals.mean(axis=0) / sites, stderr, variance, pairs, events, seconds)
+    return pairs
 
 
 def _products(frames: np.ndarray) -> np.ndarray:
@@ -107,10 +128,8 @@ def dying_out(model: Model) -> str | None:
     """Why there is no stationary state, if it is because the rate equations lose a species."""
     try:
         Flow(Action(model)).destination()
-    except Refusal as refusal:
-        fate, found, _ = str(refusal).partition(" out: ")
-        if not found or str(refusal).endswith("unstable"):
-            return None
+    except DiesOut as refusal:
+        fate = refusal.who
         # Rates exist that balance only if the reactions can cancel with positive fluxes.
         changes = np.transpose([r.change for r in model.reactions])
         balance = (
@@ -128,6 +147,8 @@ def dying_out(model: Model) -> str | None:
                 "survival; other values could give a stationary state"
             )
         return f"{fate} out, so there is no stationary state"
+    except Refusal:
+        pass
     return None
 
 

@@ -14,6 +14,7 @@ from ..theory.closed_forms.problem import chosen_mode
 from ..theory.closed_forms.spectrum import ExactSpectrum
 from ..theory.derivation import Theory
 from ..theory.diagrams import Diagram
+from .style import Shown
 
 COLUMNS = 6
 MOST = 24  # diagrams with named modes; more than that are drawn once, with indices
@@ -38,7 +39,7 @@ def draw_diagrams(theory: Theory, legs: Sequence[int] = (1, 2)) -> Figure:
             for i in range(0, len(pictures), COLUMNS)
         ]
     width = max(len(row) for _, row in rows)
-    figure = Figure(
+    figure = Shown(
         figsize=(0.8 + 2.1 * max(width, 2), 0.5 + 1.6 * len(rows)), dpi=130, layout="constrained"
     )
     figure.suptitle(f"{theory.model.name}: one loop, with symmetry factors", parse_math=False)

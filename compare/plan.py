@@ -14,6 +14,7 @@ EVENTS = 3e9  # the default effort: about half a minute on two cores
 TOO_LONG = 1e12  # events that are spent only on request
 MAX_SAMPLES = 6e6  # over all runs and Fourier modes
 MAX_SHELLS = 6
+FEWEST_RUNS = 8  # that give a usable standard error
 SHORTEST, USUAL = 10, 30  # lengths of a run, in relaxation times
 
 
@@ -40,10 +41,13 @@ class Plan:
     runs: int
     events: float
 
+    def vectors(self, shell: Shell) -> list[tuple[int, ...]]:
+        axes = np.eye(self.model.lattice.dim, dtype=int)
+        return [tuple(map(int, shell.index * axis)) for axis in axes]
+
     @property
     def wave_vectors(self) -> list[tuple[int, ...]]:
-        axes = np.eye(self.model.lattice.dim, dtype=int)
-        return [tuple(map(int, shell.index * axis)) for shell in self.shells[1:] for axis in axes]
+        return [vector for shell in self.shells[1:] for vector in self.vectors(shell)]
 
 
 def make_plan(setting: Setting, pole: Pole, time: float | None, runs: int | None) -> Plan:
@@ -62,14 +66,9 @@ def make_plan(setting: Setting, pole: Pole, time: float | None, runs: int | None
     affordable = min(EVENTS / activity, MAX_SAMPLES / signals * step)
     if runs is None:
         runs = int(np.clip(affordable / (3 * burn_in + USUAL * relaxation), 16, 64))
-    runs = whole_number("runs", runs, least=8 + len(state.laws))
+    runs = whole_number("runs", runs, least=FEWEST_RUNS + len(state.laws))
     if time is None:
         length = max(affordable / runs - burn_in, USUAL * relaxation)
-        if (events := activity * runs * (burn_in + length)) > TOO_LONG:
-            raise Refusal(
-                f"a sound comparison needs {events:.1g} events, which takes hours; "
-                f"take a smaller size, or ask for it with a run time of {length:.3g}"
-            )
     elif (length := float(positive("run time", time))) < SHORTEST * relaxation * (1 - 1e-9):
         raise Refusal(
             f"a run time of {length:g} is too short for a mode that relaxes in {relaxation:.3g}; "

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..model import Model, Refusal
-from ..sim import simulate
+from ..sim import Simulation, simulate
 from ..theory.correlation import correlation_correction, equal_time_covariance
 from ..theory.poles import poles
 from ..theory.prediction import Mode, Prediction, prediction
@@ -64,9 +64,10 @@ class Trial:
             workers=workers,
             progress=progress,
         )
+        simulation.data.attrs["discard"] = plan.discard
         with _or_the_course():
             measurement = measure(plan, simulation)
-        return Outcome(self, measurement, simulation.events, simulation.kernel_seconds)
+        return Outcome(self, measurement, simulation)
 
     @cached_property
     def loop_parameter(self) -> float:
@@ -115,8 +116,7 @@ class Trial:
 class Outcome:
     trial: Trial
     measurement: Measurement
-    events: int
-    kernel_seconds: float
+    simulation: Simulation
 
     @cached_property
     def corrections(self) -> list[np.ndarray]:
@@ -188,7 +188,7 @@ class Outcome:
             truncation = NEXT_ORDER * trial.loop_parameter * size
             if name == "frequency" and not trial.plan.shells[0].rate.imag:
                 continue
-            straight = trial.setting.state.is_local and not trial.setting.well_mixed
+            straight = trial.setting.state.is_local and len(trial.plan.shells) > 1
             if name == "diffusivity" and not straight:
                 continue
             rows.append(

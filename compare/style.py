@@ -1,5 +1,6 @@
 """What all figures share."""
 
+import io
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -14,9 +15,18 @@ MEASURED: dict[str, Any] = {
 }
 
 
+class Shown(Figure):
+    """A figure that shows in a notebook although pyplot has never been loaded."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png")
+        return buffer.getvalue()
+
+
 def panels(title: str, columns: int, rows: int = 1) -> tuple[Figure, list[Any]]:
     """A figure that needs no display, and its axes row by row."""
-    figure = Figure(figsize=(4.1 * columns, 3.3 * rows + 0.4), dpi=130, layout="constrained")
+    figure = Shown(figsize=(4.1 * columns, 3.3 * rows + 0.4), dpi=130, layout="constrained")
     figure.suptitle(title, parse_math=False)
     axes = list(figure.subplots(rows, columns, squeeze=False).ravel())
     for panel in axes:

@@ -15,9 +15,8 @@ from ..model.display import html_table
 from ..model.errors import unknown, within
 from ..model.expression import exact
 from ..model.spelling import find
-from ..sim.runner import choose_seed
+from ..sim.runner import choose_seed, part_progress, part_seed
 from .counting import rates
-from .counting.measure import part_progress, part_seed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -19,14 +19,14 @@ _MARKS = {
 }
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, most_bytes: int = MAX_FILE_BYTES) -> str:
     """The text with Unix line ends. A code page is never guessed: see `UNREADABLE`."""
     try:
         with path.open("rb") as file:
-            content = file.read(MAX_FILE_BYTES + 1)
+            content = file.read(most_bytes + 1)
     except OSError as error:
         raise Refusal(f"cannot read the file: {error.strerror}") from None
-    at_most(MAX_FILE_BYTES, len(content), "bytes in the file")
+    at_most(most_bytes, len(content), "bytes in the file")
     if (encoding := _encoding(content)) == "utf-8":
         text = content.decode(errors="surrogateescape")
         text = re.sub("[\udc80-\udcff]", lambda m: _in_any_code_page(m[0]), text)

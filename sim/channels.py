@@ -55,15 +55,15 @@ class Structure:
     channels: tuple[Channel, ...]
     directions: int  # 0 on a single site
     equal_hops: bool
+    binary: bool  # the size is a power of two
 
     @classmethod
     def of(cls, model: Model) -> "Structure":
         spatial = model.lattice.size > 1
         channels = tuple(_channel(reaction, spatial) for reaction in model.reactions)
         equal = len(set(model.numbers(model.diffusion))) == 1
-        return cls(
-            len(model.species), channels, 2 * model.lattice.dim * spatial, equal or not spatial
-        )
+        directions, binary = 2 * model.lattice.dim * spatial, model.lattice.size.bit_count() == 1
+        return cls(len(model.species), channels, directions, equal or not spatial, binary)
 
     @property
     def width(self) -> int:

@@ -8,11 +8,11 @@ from hashlib import sha256
 from pathlib import Path
 from threading import RLock
 from types import ModuleType
-from typing import Any
+from typing import Any, cast
 
 import numba
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import cgutils, config, types
 from numba.core.caching import FunctionCache, NullCache
 from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
@@ -48,15 +48,15 @@ class _ForgivingCache(FunctionCache):
 
 
 def _cache_for(function: Callable) -> Any:
-    config: Any = numba.config
+    settings: Any = config
     with _lock:
-        usual, config.CACHE_DIR = config.CACHE_DIR, str(_folder())
+        usual, settings.CACHE_DIR = settings.CACHE_DIR, str(_folder())
         try:
             return _ForgivingCache(function)
         except (RuntimeError, OSError):  # nowhere to write
             return NullCache()
         finally:
-            config.CACHE_DIR = usual
+            settings.CACHE_DIR = usual
 
 
 def compiled(function: Callable) -> Any:
@@ -101,10 +101,10 @@ def address_of(source: str, dtypes: tuple[Any, ...]) -> int:
         module: Any = generated(source)
         if not hasattr(module, "native"):
             pointers = tuple(types.CPointer(numba.from_dtype(dtype)) for dtype in dtypes)
-            native = CFunc(module.kernel, (pointers, types.void), {}, {"_nrt": False, **_options})
-            native._cache = _cache_for(module.kernel)
-            native.compile()
-            module.native = native
+            options = {"_nrt": False, **_options}
+            module.native = cast(Any, CFunc)(module.kernel, (pointers, types.void), {}, options)
+            module.native._cache = _cache_for(module.kernel)
+            module.native.compile()
         return module.native.address
 
 

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +45,8 @@ def simulate(
     Each of `modes` is an integer vector m, which records Σ n(x) exp(−iq·x) at q = 2πm/L.
     """
     model = model.updated(dim=dim, size=size)
-    lattice, structure, seed = model.lattice, Structure.of(model), choose_seed(seed)
+    active = replace(model, reactions=tuple(r for r in model.reactions if model.value(r.rate) != 0))
+    lattice, structure, seed = model.lattice, Structure.of(active), choose_seed(seed)
     samples, runs = whole_number("samples", samples, 2), whole_number("runs", runs)
     _check(model, structure, time, modes, kernel)
     particles = sum(model.numbers(model.initial)) * lattice.sites
@@ -69,10 +71,10 @@ def simulate(
         poisson=model.start == "poisson",
         rates=(
             *(rate * structure.directions for rate in model.numbers(model.diffusion)),
-            *model.numbers(reaction.rate for reaction in model.reactions),
+            *model.numbers(reaction.rate for reaction in active.reactions),
         ),
         moves=geometry.moves(lattice, structure.width),
-        partners=geometry.partners(_kernel_weights(model)),
+        partners=geometry.partners(_kernel_weights(active)),
         times=np.linspace(0, float(time), samples),
         phases=geometry.phases(lattice, waves),
         snapshots=bool(snapshots),

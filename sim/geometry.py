@@ -15,9 +15,9 @@ def moves(lattice: Lattice, width: int) -> np.ndarray:
 
     A cell times the multiplier, modulo 2⁶⁴, is its place along the axis as a fraction of the
     period. If that lies in the range, the cell is on the edge, and the wrap is added to the step.
-    The rows past the last direction stay put.
+    The rows past the last direction stay put. The last column has the axis' bits, for `flip`.
     """
-    table = np.zeros((ROW, 5), object)
+    table = np.zeros((ROW, 6), object)
     for axis in range(lattice.dim * (lattice.size > 1)):
         stride = width * lattice.size**axis
         period = stride * lattice.size
@@ -29,6 +29,7 @@ def moves(lattice: Lattice, width: int) -> np.ndarray:
                 stride * multiplier,
                 sign * stride,
                 -sign * period,
+                period - stride,
             )
         table[2 * axis, 2] = 2**64 - table[2 * axis, 1]
     return (table % 2**64).astype(np.uint64).view(np.int64).T.ravel()
@@ -40,6 +41,13 @@ def step(ints: Any, cell: int, direction: int) -> int:
     at = MOVES + direction
     on_edge = U(cell * ints[at] - ints[at + ROW]) < U(ints[at + 2 * ROW])
     return ints[at + 3 * ROW] + (ints[at + 4 * ROW] & mask(on_edge))
+
+
+@helper
+def flip(ints: Any, cell: int, direction: int) -> int:
+    """The bits of a cell's number that a hop changes, if the size is a power of two."""
+    at = MOVES + direction
+    return ((cell + ints[at + 3 * ROW]) ^ cell) & ints[at + 5 * ROW]
 
 
 def partners(kernels: list[np.ndarray]) -> np.ndarray:

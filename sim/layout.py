@@ -35,13 +35,13 @@ RESIZE = 9  # remove it, or add one particle
 GENERAL = 10
 
 BLOCK = 512  # attempts that are decoded together
-AHEAD = 16  # attempts between a prefetch and its use
+AHEAD = 32  # attempts between a prefetch and its use
 NO_CAP = 2**31 - 1
 
 # Small tables follow the registers, so that the inner loops need few pointers.
 MOVES = INTS  # see `geometry.moves`
 ROW = CONVERT + 1
-ATTEMPTS = MOVES + 5 * ROW  # [attempt], the entry that it picks, plus its kind × 2³²
+ATTEMPTS = MOVES + 6 * ROW  # [attempt], the entry that it picks, plus its kind × 2³²
 CAPS = ATTEMPTS + BLOCK + AHEAD  # [species], occupations up to which the bounds hold
 VARIATES = REALS  # [attempt], its place in its band; for a hop, negative or infinite
 RATES = VARIATES + BLOCK  # each species' rate of leaving a site, then the reactions' rates

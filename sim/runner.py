@@ -69,6 +69,23 @@ def choose_seed(seed: int | None) -> int:
     return secrets.randbits(48) if seed is None else whole_number("seed", seed, least=0)
 
 
+def part_seed(seed: int, *part: int) -> int:
+    """An independent seed for one part of a larger job."""
+    return int(np.random.SeedSequence([seed, *part]).generate_state(1, np.uint64)[0] >> 16)
+
+
+def part_progress(
+    progress: Callable[[float], object] | None, done: float, share: float
+) -> Callable[[float], None]:
+    """The progress of a part that starts when `done` is over, and is `share` of the whole."""
+
+    def report(fraction: float) -> None:
+        if progress:
+            progress(done + share * fraction)
+
+    return report
+
+
 def thread_count(workers: int | None) -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return whole_number("workers", (cores or 1) if workers is None else workers)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
+from operator import sub, xor
 
 from .channels import Channel, Structure
 from .layout import CONVERT, GENERAL, RESIZE, Machine
@@ -14,7 +15,7 @@ from math import inf, log
 from numpy import int64
 
 from {__package__}.compiler import mask, prefetch
-from {__package__}.geometry import partner_site, step
+from {__package__}.geometry import flip, partner_site, step
 from {__package__}.layout import *
 from {__package__}.random import uniform
 
@@ -61,21 +62,25 @@ def _attempts(structure: Structure) -> Lines:
     low, numbered = structure.width - 1, list(enumerate(structure.channels))
     yield "length, room, j, end = ints[LENGTH], ints[SLOTS], ints[BEGIN], ints[END]"
     yield "while j < end:"
-    yield "    i, kind, u = ints[ATTEMPTS + j] & 0xFFFFFFFF, ints[ATTEMPTS + j] >> 32, reals[VARIATES + j]"
+    yield "    i, kind = ints[ATTEMPTS + j] & 0xFFFFFFFF, ints[ATTEMPTS + j] >> 32"
+    yield "    u = reals[VARIATES + j]"
     yield "    prefetch(entries, ints[ATTEMPTS + j + AHEAD] & 0xFFFFFFFF)"
     yield "    j += 1"
     yield "    if i >= length:"
     if sources := [(r, c) for r, c in numbered if c.starter < 0]:
         yield "        if i >= room:"
-        yield "            u = uniform(key, counter + BLOCK + j) * reals[SLOT_RATE] * ints[SOURCES] / sites"
-        yield f"            base = int64(uniform(key, counter + 2 * BLOCK + j) * sites) * {structure.width}"
+        yield "            bound = reals[SLOT_RATE] * ints[SOURCES] / sites"
+        yield "            u = uniform(key, counter + BLOCK + j) * bound"
+        yield "            site = int64(uniform(key, counter + 2 * BLOCK + j) * sites)"
+        yield f"            base = site * {structure.width}"
         yield from _indented(_branches(structure, sources), 3)
     yield "        continue"
     yield "    cell = int64(entries[i])"
     yield f"    s, base = cell & {low}, cell & ~{low}"
     if structure.haunted:
         # Which of a cell's entries are ghosts is left open until one is picked.
-        yield "    if ghosts[cell] and uniform(key, counter + BLOCK + j) * (ghosts[cell] + n[cell]) < ghosts[cell]:"
+        yield "    dead = ghosts[cell]"
+        yield "    if dead and uniform(key, counter + BLOCK + j) * (dead + n[cell]) < dead:"
         yield "        ghosts[cell] -= 1"
         yield "        length -= 1"
         yield "        entries[i] = entries[length]"
@@ -111,12 +116,12 @@ def _masks(channels: list[tuple[int, Channel]], signed: bool = False) -> Lines:
 def _move(structure: Structure, channels: list[tuple[int, Channel]]) -> Lines:
     """Hops, conversions and idle attempts share one path without branches."""
     yield from _masks(channels, signed=not structure.equal_hops)
-    hop = "step(ints, cell, kind)" + (
-        "" if structure.equal_hops else " & mask(-u <= reals[RATES + s])"
-    )
-    turns = "".join(f" + (fire{r} & {c.change.index(1) - c.starter})" for r, c in channels)
-    yield f"to = cell + ({hop}){turns}"
-    yield "events += to != cell"
+    thinned = "" if structure.equal_hops else " & mask(-u <= reals[RATES + s])"
+    # A conversion changes only the species' bits, so it can be added or flipped like a hop.
+    hop, join, turn = ("flip", "^", xor) if structure.binary else ("step", "+", sub)
+    turns = (f" {join} (fire{r} & {turn(c.change.index(1), c.starter)})" for r, c in channels)
+    yield f"move = ({hop}(ints, cell, kind){thinned}){''.join(turns)}"
+    yield f"to, events = cell {join} move, events + (move != 0)"
     yield "entries[i] = to"
     yield "n[cell] -= 1"
     yield "count = n[to] + 1"
@@ -150,7 +155,8 @@ def _branches(structure: Structure, channels: list[tuple[int, Channel]]) -> Line
             yield "    draw = uniform(key, counter + 3 * BLOCK + j)"
             yield f"    other = partner_site(partners, {r}, site, draw, ints[SIZE])"
             taken = [f"{count} * (other == site)" for count in channel.here]
-            yield f"    if u < local{_falling(channel.there, f'n[other * {structure.width} + {{}}]', taken)}:"
+            place = f"n[other * {structure.width} + {{}}]"
+            yield f"    if u < local{_falling(channel.there, place, taken)}:"
         yield from _indented(_fire(channel), 1 + any(channel.there))
         yield "u -= share"
 
@@ -233,7 +239,8 @@ def _events(structure: Structure) -> Lines:
     if spatial:
         yield "    other = base"
         yield f"    if u < sum{count - 1}:"
-        yield f"        other += step(ints, base, int64(uniform(key, counter - 1) * {structure.directions}))"
+        yield f"        way = int64(uniform(key, counter - 1) * {structure.directions})"
+        yield "        other += step(ints, base, way)"
         yield f"        n[other{''.join(f' - past{s}' for s in range(count - 1))}] += 1"
         yield "    while True:"
         yield from _indented(sums, 2)

@@ -14,6 +14,7 @@ import sympy as sp
 from ..model import Model, Refusal
 from ..model.kernels import kernels_in_use
 from ..model.rules import Rules
+from .budget import require_affordable
 from .notation import Notation, dt, laplacian, pairs, tex_name
 
 Kind = tuple[int, int]  # a vertex's numbers of response legs and of field legs
@@ -111,6 +112,7 @@ class Action:
 
     @cached_property
     def hamiltonian(self) -> Any:
+        require_affordable(self.model, "action")
         return self.restricted_hamiltonian(lambda filling: 1 - filling)
 
     def restricted_hamiltonian(self, restriction: Callable[[Any], Any]) -> Any:
@@ -176,14 +178,9 @@ class Action:
         return self._shifted(self.uniform.hamiltonian)
 
     @cached_property
-    def shifted_action_in_space(self) -> Any:
-        """`shifted_action` with the kernels' convolutions, which holds for any fields."""
-        return self._kinetic(self.notation.responses) + self._shifted(self.hamiltonian)
-
-    @cached_property
     def shifted_action(self) -> Any:
         """The action at â = 1 + ã. The total derivatives cancel its boundary terms."""
-        return self._kinetic(self.notation.responses) + self.shifted_hamiltonian
+        return self._kinetic(self.notation.responses) + self._shifted(self.hamiltonian)
 
     def vertices(self, kind: Kind) -> dict[Legs, Any]:
         """The non-zero derivatives of −H at φ̃ = 0, as functions of the fields.

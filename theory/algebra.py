@@ -116,7 +116,7 @@ def merging(tolerance: Any) -> Callable[[Any], Any]:
 
 
 def compact(expression: Any) -> Any:
-    """One cancelled fraction, factored as far as that is quick: a long polynomial can take minutes."""
+    """One cancelled fraction, factored where it is short: a long polynomial can take minutes."""
     expression = sp.sympify(expression)
     if expression.is_number or expression.has(sp.Float):
         return sp.expand(expression)

@@ -46,15 +46,15 @@ def integrate(space: Space, integrand: Integrand, size: Any, q: Sequence[Any] = 
                 break
         elif outcome.value is None:
             outcome = Outcome(None, _cause(space, previous, current))
-            if outcome.problem != _BULK and level > 1:
+            if outcome.problem != NO_POLE and level > 1:
                 break
         previous = current
     return outcome
 
 
-_INFRARED = "diverges at small k, where an undamped or conserved mode enters the loop"
-_BULK = "has no isolated pole: the mode can decay into two others of the same total rate"
-_ULTRAVIOLET = "diverges at large k; give a cutoff, or use the lattice"
+INFRARED = "diverges at small k, where an undamped or conserved mode enters the loop"
+NO_POLE = "has no isolated pole: the mode can decay into two others of the same total rate"
+ULTRAVIOLET = "diverges at large k; give a cutoff, or use the lattice"
 
 
 def _cause(space: Space, *levels: tuple[np.ndarray, np.ndarray]) -> str:
@@ -69,7 +69,7 @@ def _cause(space: Space, *levels: tuple[np.ndarray, np.ndarray]) -> str:
         )
         changes.append(np.max(abs(first - second)))
     changes[0] *= space.scales.massless
-    return (_INFRARED, _BULK, _ULTRAVIOLET)[np.argmax(changes)]
+    return (INFRARED, NO_POLE, ULTRAVIOLET)[np.argmax(changes)]
 
 
 def curvature(

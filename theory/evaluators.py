@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from sympy.printing.numpy import NumPyPrinter
+from sympy.printing.pycode import MpmathPrinter
 
 from .action import Action, Kind, Legs
 from .diagrams import Diagram
@@ -15,8 +17,11 @@ from .diagrams import Diagram
 def evaluator(arguments: Sequence[Any], expression: Any, library: str = "numpy") -> Callable:
     """A function for "numpy" or "mpmath". No name that a user chose reaches its source."""
     parts = {"Re": lambda z: z.real, "Im": lambda z: z.imag}
+    # With a printer of our own, lambdify imports the names that it needs and not all of NumPy.
+    settings = {"fully_qualified_modules": False, "inline": True, "allow_unknown_functions": True}
+    printer = {"numpy": NumPyPrinter, "mpmath": MpmathPrinter}[library](settings)
     return sp.lambdify(
-        arguments, expression, [parts, library], dummify=True, docstring_limit=0, cse=True
+        arguments, expression, [parts], printer, dummify=True, docstring_limit=0, cse=True
     )
 
 

@@ -59,6 +59,9 @@ class Expansion:
     parent: Action
     background: Background
 
+    def __post_init__(self) -> None:
+        self.parent.require_local("the expansion about a fixed point")
+
     @cached_property
     def substitution(self) -> dict[Any, Any]:
         notation = self.parent.notation

@@ -18,6 +18,14 @@ MARGINAL = 1e-11  # a growth rate this small, relative to the fastest rate, coun
 MAX_STEPS = 20_000  # a trajectory that needs more evaluations than this is circling
 
 
+class DiesOut(Refusal):
+    def __init__(self, who: str, end: str) -> None:
+        self.who = who
+        super().__init__(
+            f"{who} out: the rate equations end at {end}, so no fixed point holds every species"
+        )
+
+
 @dataclass(frozen=True)
 class FixedPoint:
     """`eigenvalues` are the Jacobian's, without the zeros that conservation laws add."""
@@ -118,9 +126,8 @@ class Flow:
         dead = mean <= 1e-9 * peak
         if dead.any():
             names = " and ".join(np.array(self.model.species)[dead])
-            raise Refusal(
-                f"{names} {'die' if dead.sum() > 1 else 'dies'} out: the rate equations end at "
-                f"{self.describe(mean * ~dead)}, so no fixed point holds every species"
+            raise DiesOut(
+                f"{names} {'die' if dead.sum() > 1 else 'dies'}", self.describe(mean * ~dead)
             )
         if (point := self.newton(mean)) and point.densities.all():
             return point

@@ -18,6 +18,7 @@ from ..model.kernels import kernels_in_use
 from ..model.lattice import whole_number
 from .action import Action
 from .arithmetic import Double, Precise
+from .budget import require_affordable
 from .fixed_points import Flow
 from .momenta import MAX_NODES, Continuum, FiniteLattice, InfiniteLattice, Scales, Space
 from .non_local import FiniteGrid, InfiniteGrid, NonLocal
@@ -129,6 +130,7 @@ def positive(name: str, value: Any) -> Any:
 
 
 def stationary_state(model: Model, numbers: Double, finite: bool = False) -> Stationary:
+    require_affordable(model, "prediction")
     action, start = Action(model), None
     if finite and model.start == "exact":
         start = [sp.Rational(count, model.lattice.sites) for count in model.initial_counts()]

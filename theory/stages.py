@@ -39,7 +39,7 @@ def action(theory: "Theory") -> Items:
 
 def shifted_action(theory: "Theory") -> Items:
     yield "Each hatted field is 1 plus a response field."
-    yield Equation(Label("S", "S"), theory.shifted_action_in_space)
+    yield Equation(Label("S", "S"), theory.shifted_action)
 
 
 def langevin(theory: "Theory") -> Items:

@@ -1,6 +1,7 @@
 """`rates`: run a model, and count its events."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import product
 from typing import cast
 
@@ -11,8 +12,8 @@ from ...model import Model, Refusal
 from ...model.errors import unknown
 from ...model.lattice import whole_number
 from ...model.rules import beyond_mass_action
-from ...sim import simulate
-from ...sim.runner import choose_seed
+from ...sim import Simulation, simulate
+from ...sim.runner import choose_seed, part_progress, part_seed
 from ...sim.steps import simulate_steps
 from .processes import combinations, monomial, named_processes
 from .result import Rates
@@ -24,7 +25,7 @@ Progress = Callable[[float], object] | None
 
 
 def rates(
-    model: Model,
+    model: Model | Simulation,
     *,
     steps: int = 1000,
     discard: int | None = None,
@@ -40,22 +41,44 @@ def rates(
 
     A lattice game runs in Monte Carlo "steps". A mass-action model runs in "continuous" time, in
     which a step is one unit, and its couplings are set beside those of the field theory.
+
+    Given a saved run in place of the model, it runs nothing, and only `discard` applies.
     """
+    if isinstance(model, Simulation):
+        return _counted(model, discard)
     model, seed = model.updated(dim=dim, size=size), choose_seed(seed)
     steps, runs = whole_number("steps", steps), whole_number("runs", runs)
+    _discard(discard, steps)
+    if dynamics_for(model, dynamics) == "steps":
+        run = simulate_steps(
+            model, steps=steps, runs=runs, seed=seed, workers=workers, progress=progress
+        )
+    else:
+        run = Simulation(model, seed, _continuous(model, steps, runs, seed, workers, progress))
+    return _counted(run, discard)
+
+
+def _discard(discard: int | None, steps: int) -> int:
     discard = steps // 2 if discard is None else whole_number("discard", discard, 0)
     if discard >= steps:
         raise Refusal(f"discarding {discard} of {steps} steps leaves nothing to measure")
-    if (dynamics := dynamics_for(model, dynamics)) == "steps":
-        found = simulate_steps(
-            model, steps=steps, runs=runs, seed=seed, workers=workers, progress=progress
-        )
-        return Rates(model, dynamics, seed, discard, found.data)
-    data = _continuous(model, steps, runs, seed, workers, progress)
+    return discard
+
+
+def _counted(run: Simulation, discard: int | None) -> Rates:
+    if "fired" not in run.data:
+        raise Refusal("this run has no event counts; `rates` saves runs that have")
+    discard = _discard(
+        run.data.attrs.get("discard") if discard is None else discard, len(run.times) - 1
+    )
+    data = run.data.assign_attrs(discard=discard)
+    if "clock" in data:
+        return Rates(run.model, "steps", run.seed, discard, data)
+    found = Rates(run.model, "continuous", run.seed, discard, data)
     try:
-        return Rates(model, dynamics, seed, discard, data, one_loop_rates(model))
+        return replace(found, one_loop=one_loop_rates(run.model))
     except Refusal as refusal:
-        return Rates(model, dynamics, seed, discard, data, {}, (f"no one-loop value: {refusal}",))
+        return replace(found, remarks=(f"no one-loop value: {refusal}",))
 
 
 def dynamics_for(model: Model, asked: str) -> str:
@@ -64,19 +87,6 @@ def dynamics_for(model: Model, asked: str) -> str:
     if asked == "auto":
         return "steps" if beyond_mass_action(model) else "continuous"
     return asked
-
-
-def part_seed(seed: int, *part: int) -> int:
-    """An independent seed for one part of a larger job."""
-    return int(np.random.SeedSequence([seed, *part]).generate_state(1, np.uint64)[0] >> 16)
-
-
-def part_progress(progress: Progress, done: float, share: float) -> Callable[[float], None]:
-    def report(fraction: float) -> None:
-        if progress:
-            progress(done + share * fraction)
-
-    return report
 
 
 def _continuous(

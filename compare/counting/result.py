@@ -11,6 +11,7 @@ import xarray as xr
 from ...model import Model
 from ...model.display import html_table
 from ...model.errors import unknown
+from ...sim import Simulation
 from ..estimators import Estimate
 from .fits import Measured, finite, over_runs
 from .processes import Process, combinations, monomial, named_processes
@@ -51,6 +52,11 @@ class Rates:
     @property
     def steps(self) -> int:
         return self.data.sizes["time"] - 1
+
+    @property
+    def run(self) -> Simulation:
+        """To save, and to give to `rates` again."""
+        return Simulation(self.model, self.seed, self.data)
 
     @property
     def attempts(self) -> int:

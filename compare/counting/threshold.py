@@ -9,10 +9,10 @@ from ...model import Model, Refusal
 from ...model.errors import unknown
 from ...model.lattice import whole_number
 from ...sim import simulate
-from ...sim.runner import choose_seed
+from ...sim.runner import choose_seed, part_progress, part_seed
 from ...sim.steps import simulate_steps
 from .fits import Measured
-from .measure import dynamics_for, part_progress, part_seed
+from .measure import dynamics_for
 
 
 @dataclass(frozen=True)

@@ -67,7 +67,7 @@ def _corrections(name: str, dim: int, _: Effort) -> Reproduction:
         if index % 2:
             panel.sharey(axes[index - 1])
             panel.autoscale()
-    caption = f"Corrections to damping, frequency and diffusivity in d = {dim}, in units of λ (ω₀/D)^(d/2)"
+    caption = f"The corrections in d = {dim}, in units of λ (ω₀/D)^(d/2)"
     return Reproduction(name, caption + " (times D/ω₀ for the diffusivity).", figure, numbers)
 
 

@@ -33,11 +33,20 @@ def mutants(text):
             yield text[: token.start()] + changed + text[token.end() :]
 
 
+def changes_nothing(claim, text):
+    """Re z̄ = Re z; and the last term of (A.5) has the factor 2λγ₀ − μσ/ρ, which is zero."""
+    last = claim.equals.rfind("(2*lambda*gamma0 - mu*sigma/rho)") if claim.id == "A.5" else 0
+    intact = claim.equals[last:][:32] in text and text[: last - 2] == claim.equals[: last - 2]
+    return bool(re.search(r"Re\((integral\()?(1/\(k\^2 \+ )?\(gamma0(/omega0)? - i", text)) or bool(
+        last and intact
+    )
+
+
 def survivors(checker, claim, count=None):
     """The mutants that still agree. A row that differs is first put right by its reading."""
     claim, found = claim.as_read, []
     assert checker.holds(claim)
-    texts = list(mutants(claim.equals))
+    texts = [text for text in mutants(claim.equals) if not changes_nothing(claim, text)]
     for text in texts if count is None else Random(claim.id).sample(texts, min(count, len(texts))):
         try:
             found += [text] * checker.holds(replace(claim, equals=text))
@@ -95,7 +104,10 @@ def test_a_users_own_claims(tmp_path):
 
 
 def test_claims_about_a_fixed_point_without_a_closed_form(tmp_path):
-    head = 'model = """\nreactions = ["0 -> A : h", "A -> 0 : 1", "3 A -> 2 A : c"]\nparameters = { h = 5, c = 0.01 }\n"""\n'
+    head = """model = '''
+    reactions = ["0 -> A : h", "A -> 0 : 1", "3 A -> 2 A : c"]
+    parameters = { h = 5, c = 0.01 }'''
+    """
     rows = check(
         tmp_path, [("kappa(1)", "3*h/a_s - 2"), ("kappa(1)", "3*h/a_s - 1")], head
     ).equations

@@ -109,7 +109,8 @@ def test_paper_scheme_against_quadrature(dim, cutoff):
 
 
 FOOD_CHAIN = build(
-    ["0 -> A : 20", "A + B -> 2 B : 0.2", "B + C -> 2 C : 0.2", "C -> 0 : 1", "A -> 0 : 0.3", "B -> 0 : 0.2"],
+    ["0 -> A : 20", "A + B -> 2 B : 0.2", "B + C -> 2 C : 0.2",
+     "A -> 0 : 0.3", "B -> 0 : 0.2", "C -> 0 : 1"],
     dict.fromkeys("ABC", 5), dict.fromkeys("ABC", 1),
 )  # fmt: skip
 LOGISTIC = build(

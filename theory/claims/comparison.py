@@ -80,7 +80,8 @@ def difference(context: Context, written: Any, derived: Any) -> str:
                 context, scaled(factor), derived
             ):
                 verb = "should be absent" if factor == 0 else f"should be multiplied by {factor}"
-                return f"{'the whole expression' if term is written else f'the term {_quoted(term)}'} {verb}"
+                subject = "the whole expression" if term is written else f"the term {_quoted(term)}"
+                return f"{subject} {verb}"
     with suppress(sp.PolynomialError):
         if written.has(Field) or derived.has(Field):
             ours, theirs = monomials(derived), monomials(written)
@@ -90,9 +91,11 @@ def difference(context: Context, written: Any, derived: Any) -> str:
             wrong = [m for m, pair in sides.items() if not equal(context, *pair)]
             more = f", and so do those of {', '.join(map(str, wrong[1:]))}" * (len(wrong) > 1)
             if wrong:
-                return f"the coefficient of {wrong[0]} differs{more}; in it, {difference(context, *sides[wrong[0]])}"
+                inner = difference(context, *sides[wrong[0]])
+                return f"the coefficient of {wrong[0]} differs{more}; in it, {inner}"
     if _is_small(written, derived):
-        return f"the text exceeds the derived form by {_quoted(sp.factor_terms(_canonical(context, written - derived)))}"
+        excess = sp.factor_terms(_canonical(context, written - derived))
+        return f"the text exceeds the derived form by {_quoted(excess)}"
     values = (
         mp.nstr(mp.chop(context.point(0).value(side), 1e-60), 8) for side in (written, derived)
     )

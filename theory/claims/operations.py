@@ -138,7 +138,7 @@ def integrate_out(action: Any, *fields: Any) -> Any:
         equation.diff(field).has(Field) for equation in equations for field in fields
     ):
         raise Refusal(
-            "only fields that enter as a quadratic form with constant coefficients can be integrated out"
+            "to be integrated out, fields must enter as a quadratic form with constant coefficients"
         )
     solutions = sp.solve(equations, fields, dict=True)
     if not solutions or len(solutions[0]) < len(fields):

@@ -65,7 +65,9 @@ class Verification:
 
     def summary(self) -> str:
         counts = Counter(row.status for row in self.equations)
-        return f"{counts['agrees']} agree, {counts['differs']} differ from the text, {counts['unchecked']} unchecked."
+        return "{agrees} agree, {differs} differ from the text, {unchecked} unchecked.".format_map(
+            counts
+        )
 
     def to_dict(self) -> dict[str, Any]:
         def part(p: Part) -> dict[str, str]:

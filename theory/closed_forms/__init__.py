@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import sympy as sp
-
 from ...model import Model, Refusal
 from ...model.lattice import whole_number
 from ..setting import MAX_DIM, positive
@@ -52,7 +50,7 @@ def closed_form(
         raise Refusal(f"in d = {dim}, {'; '.join(endless)}. Give a cutoff Λ")
     warnings = problem.remarks + [f"{key} {f.remark}" for key, f in formulas.items() if f.remark]
     expressions = {key: formula.expression for key, formula in formulas.items()}
-    limits = {key: e is not None and problem.limit(key, dim, top) for key, e in expressions.items()}
+    limits = {key: problem.limit(key, dim, top) for key, e in expressions.items() if e is not None}
     numbers, values = problem.spectrum.values | given, dict.fromkeys(keys)
     for key, expression in expressions.items():
         if expression is None or not expression.free_symbols <= numbers.keys():

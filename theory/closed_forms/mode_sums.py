@@ -82,7 +82,7 @@ class ModeSums:
         return {key: weight for key, weight in tidy.items() if weight != 0}
 
     def counter_terms(self, weights: Any) -> Loops:
-        """Σ weights[m] δφ_m, where δφ_m cancels the tadpoles of mode m. A conserved one has none."""
+        """Σ weights[m] δφ_m, where δφ_m cancels the tadpoles of mode m, unless it is conserved."""
         terms = zip(weights, self.spectrum.rates, self.tadpoles, strict=True)
         return self.combination([(w / rate, loops) for w, rate, loops in terms if rate != 0])
 

@@ -12,6 +12,7 @@ from ...model import Model, Refusal
 from ...model.errors import unknown, within
 from ...model.expression import exact
 from ..algebra import compact
+from ..convergence import INFRARED, NO_POLE
 from ..derivation import Theory
 from ..evaluators import evaluator
 from .integrals import ZERO, gathered, integrate, large_k_power
@@ -22,7 +23,7 @@ from .spectrum import DIGITS, ExactSpectrum, NumericSpectrum, Spectrum
 
 
 class Formula(NamedTuple):
-    """`expression` is None where the integral does not exist; `remark` says why, or what to mind."""
+    """`expression` is None where there is no integral; `remark` says why, or what to mind."""
 
     expression: Any
     remark: str | None = None
@@ -53,7 +54,8 @@ class Problem:
         self.regulator = self.theory.notation.symbol("gamma0") if self.theory is neutral else None
         if gamma0 is not None and self.regulator is None:
             raise Refusal(
-                "gamma0 follows from the parameters here; it is free only for a neutral cycle, or in the paper scheme"
+                "gamma0 follows from the parameters here; it is free only for a neutral cycle, "
+                "or in the paper scheme"
             )
         with within("gamma0"):
             self.gamma0 = self._own_damping(own) if gamma0 is None else exact(gamma0)
@@ -64,7 +66,9 @@ class Problem:
     def _own_damping(theory: Theory) -> Any:
         if theory.fixed_point.stability == "neutral":
             return sp.S.Zero
-        return exact(float(f"{-max(theory.fixed_point.eigenvalues.real, default=0):.14g}"))
+        return exact(
+            float(f"{-max((z.real for z in theory.fixed_point.eigenvalues), default=0):.14g}")
+        )
 
     @property
     def units(self) -> tuple[Any, ...]:
@@ -165,36 +169,24 @@ class Problem:
         return None if power is None else 2 * power
 
     def formula(self, key: str, dim: Any, cutoff: Any = None) -> Formula:
-        quantity, remark = self._at(key, dim), None
-        for mass, n in quantity.integrand:
-            if mass == ZERO and dim.is_number and dim <= 2 * n:
-                return Formula(
-                    None,
-                    f"diverges at small k for d ≤ {2 * n}, where an undamped or conserved mode enters the loop",
-                )
-            if mass == ZERO and not dim.is_number:
-                remark = f"holds for d > {max(2 * n for m, n in quantity.integrand if m == ZERO)} only: below that it diverges at small k"
-            if mass.im == 0 and evaluate(mass.re, self.spectrum.values) < -1e-20:
-                return Formula(
-                    None,
-                    "has no isolated pole: the mode can decay into two others of the same total rate",
-                )
+        quantity, remarks = self._at(key, dim), []
+        real = (mass.re for mass, _ in quantity.integrand if mass.im == 0)
+        if any(evaluate(mass, self.spectrum.values) < -1e-20 for mass in real):
+            return Formula(None, NO_POLE)
+        if lowest := max((2 * n for mass, n in quantity.integrand if mass == ZERO), default=0):
+            if not dim.is_number:
+                remarks.append(f"diverges at small k for d ≤ {lowest}")
+            elif dim <= lowest:
+                return Formula(None, INFRARED)
         if cutoff is None and (limit := self.critical_dimension(key, dim)):
             if dim.is_number and (dim >= 4 or dim == limit):
-                growth = (
-                    "as ln Λ"
-                    if dim == limit
-                    else f"as Λ^{dim - limit}"
-                    if (dim - limit).is_Integer
-                    else f"as Λ^({dim - limit})"
-                )
-                return Formula(None, f"diverges at large k, {growth}; give a cutoff Λ")
-            continued = f"diverges at large k for d ≥ {limit}, where the formula is its analytic continuation in d"
-            remark = continued if remark is None else f"{remark}; it {continued}"
-        return Formula(
-            quantity.bare + integrate(quantity.integrand, dim, self.theory.diffusion[0], cutoff),
-            remark,
-        )
+                growth = "ln Λ" if dim == limit else f"Λ^{float(dim - limit):g}"
+                return Formula(None, f"diverges at large k, as {growth}; give a cutoff Λ")
+            remarks.append(
+                f"diverges at large k for d ≥ {limit}, where the formula continues it in d"
+            )
+        loops = integrate(quantity.integrand, dim, self.theory.diffusion[0], cutoff)
+        return Formula(quantity.bare + loops, ", and ".join(remarks) or None)
 
     def limit(self, key: str, dim: Any, cutoff: Any = None) -> Limit | None:
         """For small γ₀; the bare value is included in `leading`."""
@@ -221,7 +213,7 @@ class Problem:
                     if b.is_rational_function() and (b.is_Rational or not b.is_number)
                 )
             )
-            groups[term / whole] += whole
+            groups[term / whole if whole else sp.S.One] += whole
         return sp.Add(
             *(
                 key * compact(self.spectrum.shortened(compact(value)))
@@ -231,7 +223,7 @@ class Problem:
 
 
 def chosen_mode(rates: list[complex], number: int | None) -> int:
-    """Modes count as in `predict`, and −m is the conjugate of m. None is the slowest that relaxes."""
+    """Modes count as in `predict`; −m is m's conjugate, and None the slowest that relaxes."""
     upper = [m for m, rate in enumerate(rates) if rate.imag >= 0]
     order = sorted(upper, key=lambda m: (rates[m].real, -rates[m].imag))
     if number is None:

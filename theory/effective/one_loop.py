@@ -34,7 +34,7 @@ class EffectiveAction:
     def tree(self) -> Any:
         """The action per site and unit time."""
         uniform = {laplacian(field): 0 for field in self.action.notation.fields}
-        return self.action.shifted_action.xreplace(uniform)
+        return self.action.uniform.shifted_action.xreplace(uniform)
 
     @cached_property
     def loop(self) -> Any:

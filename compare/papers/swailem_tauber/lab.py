@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from ....model import Model, Refusal, load
 from ....model.lattice import whole_number
+from ....sim.runner import part_progress, part_seed
 from ...counting import Measured, Rates, Threshold, extinction_threshold, rates
-from ...counting.measure import part_progress, part_seed
 from ...sweeping import Sweep, sweep
 from ..results import Effort, Number, Reproduction
 

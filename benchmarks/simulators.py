@@ -1,0 +1,106 @@
+"""The simulators beside their peers, and how they scale."""
+
+import subprocess
+import sys
+from collections.abc import Callable
+from functools import partial
+from statistics import median
+from time import perf_counter
+
+from peers import ecell4, limit_exclusion, limit_rdme, product, rebop, steps, tree
+
+import doipeliti as dp
+
+ROUNDS = 5
+NETWORK = """
+reactions = [
+  "0 -> A : 2", "0 -> B : 2", "A + B -> C : 0.05", "C -> A + B : 0.3", "C -> D : 0.2",
+  "D -> 0 : 0.3", "A -> 0 : 0.1", "B -> 0 : 0.1", "D -> D + A : 0.1", "B + D -> D : 0.01",
+]
+diffusion = { A = 1, B = 0.5, C = 0.25, D = 0.75 }
+initial = { A = 11, B = 5, C = 6, D = 4 }
+lattice = { dim = 3, size = 16 }
+"""
+STIFF = """
+reactions = ["A -> B : 1e3", "B -> A : 1e-3", "B -> 0 : 1e-3", "0 -> B : 1e-2"]
+diffusion = { A = 1e-3, B = 1e-3 }
+initial = { B = 10 }
+lattice = { dim = 2, size = 64 }
+"""
+CLUSTER = """
+start = "exact"
+reactions = ["A -> 2 A : 1", "2 A -> A : 1e-5"]
+initial = { A = "1/4096" }
+lattice = { dim = 2, size = 64 }
+"""
+MEMORY = """
+import resource, doipeliti as dp
+model = dp.load("lotka-volterra").updated(dim=2)
+dp.simulate(model, time=0.1, samples=2)
+before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+dp.simulate(model, size={size}, time=0.1, samples=2)
+print(1024 * (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before))
+"""
+
+
+def predators(size: int, coupling: float, density: float) -> dp.Model:
+    values = {"mu": 0.5, "sigma": 0.5, "lambda": coupling, "rho": "inf"}
+    return dp.load("lotka-volterra").updated(values, {"A": density, "B": density}, dim=2, size=size)
+
+
+def interleaved(contestants: dict[str, Callable[[], float]]) -> dict[str, float]:
+    """The median of each. A peer that is absent drops out."""
+    found: dict[str, list[float]] = {name: [] for name in contestants}
+    for _ in range(ROUNDS):
+        for name in list(found):
+            try:
+                found[name].append(contestants[name]())
+            except (ImportError, FileNotFoundError) as reason:
+                print(f"  skipped {name}: {reason}")
+                del found[name]
+    return {name: median(values) for name, values in found.items()}
+
+
+def peers() -> None:
+    lattice = product, ecell4, limit_rdme
+    games, chain = (
+        dp.load("rock-paper-scissors").updated(size=150),
+        dp.load("coagulation").updated(size=1_500_000),
+    )
+    for name, model, time, simulators in (
+        ("W1, L = 64", predators(64, 0.05, 10), 60, lattice),
+        ("W1, L = 256", predators(256, 0.05, 10), 4, lattice),
+        ("W2", predators(64, 0.5, 1), 400, lattice),
+        ("W3", predators(32, 0.005, 100), 25, lattice),
+        ("4 species, 10 reactions, d = 3", dp.loads(NETWORK), 30, (product, ecell4)),
+        ("W4", predators(1, 5e-6, 100_000), 100, (product, rebop)),
+        ("W5", games, 4000, (steps, limit_exclusion)),
+        ("rates spanning 10⁶", dp.loads(STIFF), 10_000, (product, tree)),
+        ("all particles on one site", dp.loads(CLUSTER), 25, (product, tree)),
+        ("chain of 1.5 million sites, 30 steps", chain, 30, (steps,)),
+        ("chain of 1.5 million sites, 500 steps", chain, 500, (steps,)),
+    ):
+        ours, *others = interleaved(
+            {s.__name__: partial(s, model, time) for s in simulators}
+        ).items()
+        ratios = (f"{ours[1] / speed:.3g}× {peer}" for peer, speed in others)
+        print(f"{name}: {ours[1] / 1e6:.0f} million/s", *ratios, sep=", ", flush=True)
+
+
+def scaling() -> None:
+    def wall(workers: int) -> float:
+        start = perf_counter()
+        dp.simulate(predators(64, 0.05, 10), time=40, samples=2, runs=8, seed=1, workers=workers)
+        return perf_counter() - start
+
+    seconds = interleaved({"one": partial(wall, 1), "two": partial(wall, 2)})
+    print(f"an ensemble on 2 cores: {seconds['one'] / seconds['two']:.2f}× one core")
+    for size in (170, 535, 1690):  # 10⁶, 10⁷ and 10⁸ particles
+        particles, cells = 35 * size**2, 2 * size**2
+        used = int(subprocess.check_output([sys.executable, "-c", MEMORY.format(size=size)]))
+        speed = product(dp.load("lotka-volterra").updated(dim=2, size=size), 1e7 / particles)
+        print(
+            f"{particles:.0e} particles: {speed / 1e6:.0f} million/s, {used / particles:.1f} bytes "
+            f"a particle in all, {used / (16 * particles + 8 * cells):.2f}× the allowance",
+            flush=True,
+        )

@@ -1,0 +1,65 @@
+"""A stationary comparison from runs that exist already."""
+
+from dataclasses import replace
+from math import ceil
+
+import numpy as np
+import xarray as xr
+
+from ..model import Model, Refusal
+from ..sim import Simulation
+from .measurement import measure
+from .plan import FEWEST_RUNS, SHORTEST
+from .stationary import Outcome, Trial
+
+BLOCKS = 32  # that a few long runs are cut into
+
+
+class TooShort(Refusal):
+    pass
+
+
+def stationary_outcome(model: Model, run: Simulation) -> Outcome:
+    trial, data, times = Trial.of(model, None, None), run.data, run.times
+    plan, step, rate = trial.plan, float(times[1] - times[0]), trial.plan.shells[0].rate
+    settling = plan.discard * plan.step + trial.setting.state.settling_time
+    discard = int(data.attrs.get("discard", max(0, ceil((settling - times[0]) / step))))
+    runs, kept = data.sizes["run"], len(times) - 1 - discard
+    needed = ceil(SHORTEST / rate.real / step - 1e-6)
+    blocks = 1 if runs >= FEWEST_RUNS else min(ceil(BLOCKS / runs), kept // (2 * needed))
+    blocks = max(blocks, ceil(FEWEST_RUNS / runs))
+    if kept < blocks * needed:
+        enough = times[0] + (discard + blocks * needed) * step
+        raise TooShort(
+            f"the data end at t = {times[-1]:g}; a stationary state needs t = {enough:.3g}"
+        )
+    if abs(rate) * step > 2:
+        raise TooShort(
+            f"the data are {step:.3g} apart in time; the mode needs {2 / abs(rate):.3g} or less"
+        )
+    laws = trial.setting.state.laws
+    totals = (
+        data["counts"].values[:, 0] / model.lattice.sites - model.numbers(model.initial)
+    ) @ laws.T
+    if runs < FEWEST_RUNS + len(laws) and abs(totals).max(initial=0) > 0.5 / model.lattice.sites:
+        raise Refusal(
+            "the conserved totals are not the model's; set the initial densities to the data's"
+        )
+
+    stored = [tuple(wave) for wave in data["wave_index"].values.tolist()] if "modes" in data else []
+    shells = [
+        shell
+        for shell in plan.shells
+        if not shell.index
+        or (abs(shell.rate) * step <= 2 and set(plan.vectors(shell)) <= set(stored))
+    ]
+    plan = replace(plan, model=model, shells=shells, step=step, discard=discard, samples=kept)
+    data = data.isel(mode=[*map(stored.index, plan.wave_vectors)]) if stored else data
+    if blocks > 1:
+        length = kept // blocks
+        starts = discard + length * np.arange(blocks)
+        series = data[[name for name in ("counts", "modes") if name in data]].drop_vars("time")
+        data = xr.concat([series.isel(time=slice(s, s + length + 1)) for s in starts], "run")
+        plan = replace(plan, discard=0, samples=length)
+    plan = replace(plan, runs=runs * blocks)
+    return Outcome(replace(trial, plan=plan), measure(plan, replace(run, data=data)), run)
