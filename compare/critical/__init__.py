@@ -13,7 +13,7 @@ from .result import Critical, Progress
 
 __all__ = ["Critical", "critical"]
 
-DECAY, FRONT = 3e9, 5e8  # attempts at an effort of 1
+DECAY, FRONT = 6e9, 8e8  # the work at an effort of 1, in the units of runs.py
 
 
 def critical(
@@ -46,9 +46,9 @@ def critical(
 
     from ...sim.runner import choose_seed
     from ..counting.measure import part_progress, part_seed
-    from .front import measure_front
+    from .exponent import measure_decay
+    from .invasion import measure_front
     from .runs import Runner
-    from .search import measure_decay
 
     seed, share = choose_seed(seed), DECAY / (DECAY + FRONT) * measure
     result = replace(result, seed=seed)

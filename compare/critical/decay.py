@@ -18,12 +18,13 @@ from .runs import Runner
 
 PER_OCTAVE = 2  # bins
 SHIFT = 2  # octaves by which the window is moved back, to see what the result owes to it
+FLAT = 0.03  # an exponent below this is a density that has levelled off
 REACH = 8  # how far a fit may look beyond the simulated values, in units of their spacing
 
 
 @dataclass(frozen=True)
 class Fitted:
-    """`window` is the change when the fit is moved to times four times as early."""
+    """`window` is the greatest change when the fit moves to times two or four times as early."""
 
     value: float
     statistical: float
@@ -40,10 +41,10 @@ class Fitted:
 def curves(
     runner: Runner, model: Model, species: list[str], time: float, octaves: int, runs: int
 ) -> np.ndarray:
-    """An ensemble whose bins cover the last `octaves` of the time, and SHIFT more."""
-    last = 4 * 2 ** (octaves + SHIFT)
+    """An ensemble whose bins cover the last `octaves` of the time."""
+    last = 4 * 2**octaves
     data = runner.run(model, time, runs, last + 1)
-    edges = np.geomspace(4, last, PER_OCTAVE * (octaves + SHIFT) + 1).round().astype(int)
+    edges = np.geomspace(4, last, PER_OCTAVE * octaves + 1).round().astype(int)
     density = data["counts"].sel(species=species).values.sum(axis=2) / model.lattice.sites
     series = np.stack([np.log(data["clock"].values[:, 4:last]), density[:, 4:last]], axis=1)
     return np.add.reduceat(series, edges[:-1] - 4, axis=2) / np.diff(edges)
@@ -53,18 +54,18 @@ def logarithm(curve: np.ndarray) -> np.ndarray:
     return np.array([curve[0], np.log(curve[1])])
 
 
-def window(early: bool) -> slice:
-    return slice(-PER_OCTAVE * SHIFT) if early else slice(PER_OCTAVE * SHIFT, None)
+def window(curve: np.ndarray, octaves: int, back: int = 0) -> np.ndarray:
+    """The `octaves` that end `back` octaves before the last time."""
+    return curve[..., -PER_OCTAVE * (octaves + back) : -PER_OCTAVE * back or None]
 
 
-def exponent(line: np.ndarray, early: bool = False) -> float:
+def exponent(line: np.ndarray) -> float:
     """δ, from a curve's logarithm."""
-    return -np.polyfit(*line[:, window(early)], 1)[0]
+    return -np.polyfit(line[0], line[1], 1)[0]
 
 
-def bend(line: np.ndarray, early: bool = False) -> float:
-    times, densities = line[:, window(early)]
-    return np.polyfit(times - times.mean(), densities, 2)[0]
+def bend(line: np.ndarray) -> float:
+    return np.polyfit(line[0] - line[0].mean(), line[1], 2)[0]
 
 
 def dies(curve: np.ndarray) -> bool:
@@ -72,7 +73,7 @@ def dies(curve: np.ndarray) -> bool:
     if not curve[1].all():
         return True
     line = logarithm(curve)
-    return bool(bend(line) < 0 and line[1, -1 - 2 * PER_OCTAVE] - line[1, -1] > 0.05)
+    return bool(bend(line) < 0 and exponent(window(line, 2)) > FLAT)
 
 
 def between(means: Sequence[np.ndarray], x: float) -> np.ndarray:
@@ -81,30 +82,37 @@ def between(means: Sequence[np.ndarray], x: float) -> np.ndarray:
     return middle + x * (high - low) / 2 + min(x * x, 1) * ((high + low) / 2 - middle)
 
 
-def straightest(means: Sequence[np.ndarray], early: bool = False) -> np.ndarray:
+def straightest(means: Sequence[np.ndarray]) -> np.ndarray:
     """The x at which the curve does not bend, and δ there. NaN if there is none within reach."""
 
     def bent(x: float) -> float:
-        return bend(between(means, x), early)
+        return bend(between(means, x))
 
     for reach in (1, REACH):
         if bent(-reach) < 0 < bent(reach):
             root: Any = brentq(bent, -reach, reach)
-            return np.array([root, exponent(between(means, root), early)])
+            return np.array([root, exponent(between(means, root))])
     return np.full(2, np.nan)
 
 
-def fitted(statistic: Callable[[list, bool], Any], ensembles: Sequence[np.ndarray]) -> list[Fitted]:
-    """Each entry of statistic(mean curves, early), with both of its errors."""
-    means = [ensemble.mean(axis=0) for ensemble in ensembles]
-    value, variance = statistic(means, False), 0
-    for i, ensemble in enumerate(ensembles):
+def fitted(
+    statistic: Callable[[list], Any], ensembles: Sequence[np.ndarray], octaves: int
+) -> list[Fitted]:
+    """Each entry of a statistic of the mean curves in their last `octaves`, with both errors."""
+    parts = [window(ensemble, octaves) for ensemble in ensembles]
+    means = [part.mean(axis=0) for part in parts]
+    value, variance = statistic(means), 0
+    for i, part in enumerate(parts):
 
         def varied(mean: np.ndarray, i: int = i) -> Any:
-            return statistic([*means[:i], mean, *means[i + 1 :]], False)
+            return statistic([*means[:i], mean, *means[i + 1 :]])
 
-        variance += jackknife(varied, ensemble).stderr ** 2
-    numbers = zip(value, np.sqrt(variance), abs(statistic(means, True) - value), strict=True)
+        variance += jackknife(varied, part).stderr ** 2
+    earlier = [
+        statistic([window(ensemble, octaves, back).mean(axis=0) for ensemble in ensembles])
+        for back in range(1, SHIFT + 1)
+    ]
+    numbers = zip(value, np.sqrt(variance), abs(earlier - value).max(axis=0), strict=True)
     return [Fitted(*map(float, three)) for three in numbers]
 
 

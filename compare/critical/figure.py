@@ -7,8 +7,8 @@ import numpy as np
 from ...model import Refusal
 from ..style import MEAN_FIELD, MEASURED, ONE_LOOP, panels
 from .decay import PER_OCTAVE, logarithm
+from .exponent import Decay
 from .result import Critical
-from .search import Decay
 
 
 def figure(result: Critical) -> Any:

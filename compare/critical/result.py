@@ -13,8 +13,8 @@ from ...theory.critical.renormalisation import epsilon
 
 if TYPE_CHECKING:
     from .decay import Fitted
-    from .front import Front
-    from .search import Decay
+    from .exponent import Decay
+    from .invasion import Front
 
 Progress = Callable[[float], object] | None
 

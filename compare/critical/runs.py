@@ -15,11 +15,16 @@ from ...model import Model
 from ...model.rules import beyond_mass_action
 from ...sim import simulate
 from ...sim.steps import simulate_steps
+from ...sim.steps.ensemble import LEAST_ACCEPTANCE
 from ...sim.steps.game import arrange
+from ...sim.steps.table import pair_table
 from ..counting.measure import Progress, part_progress, part_seed
 
-EVENT = 2  # attempts that cost as much as one event in continuous time
-SITE = 10  # or as setting up one site
+# Costs, in attempts of the table kernel, which take about 12 ns.
+EVENT = 1.5  # an event in continuous time
+REACTION = 4  # one that changes a game's list of particles
+LISTED = 3  # an attempt from such a list
+SITE = 10  # setting up a site
 
 
 @dataclass
@@ -55,7 +60,7 @@ class Runner:
             kept = np.linspace(0, steps, samples).round().astype(int)
             frames = kept.tolist() * snapshots
             data = simulate_steps(model, steps=steps, snapshots=frames, **options).data
-            work, data = data["attempts"].sum(), data.isel(time=kept)
+            work, data = _work(model, data), data.isel(time=kept)
         else:
             data = simulate(model, time=time, samples=samples, snapshots=snapshots, **options).data
             data["clock"] = data["time"].broadcast_like(data["run"]).transpose("run", "time")
@@ -63,6 +68,15 @@ class Runner:
         self.spent += float(work) + SITE * runs * model.lattice.sites
         self.calls += 1
         return data
+
+
+def _work(model: Model, data: xr.Dataset) -> float:
+    """Of a game's runs. A sparse lattice is too empty for the table kernel."""
+    attempts = data["counts"].values.sum(axis=2)
+    reactions = data["fired"].values[..., : len(model.reactions)].sum(axis=2)
+    dense = attempts > LEAST_ACCEPTANCE * model.lattice.sites
+    tabled = dense & (pair_table(arrange(model)) is not None)
+    return float(np.where(tabled, attempts, LISTED * attempts + REACTION * reactions).sum())
 
 
 def _pace(model: Model) -> float:
@@ -75,7 +89,7 @@ def cost(model: Model, time: float) -> float:
     densities, lattice = np.array(model.numbers(model.initial)), model.lattice
     if beyond_mass_action(model):
         return lattice.sites * (SITE + time * _pace(model) * densities.sum())
-    hops = 2 * lattice.dim * densities @ model.numbers(model.diffusion)
+    hops = 2 * lattice.dim * float(densities @ model.numbers(model.diffusion))
     reactions = sum(
         float(model.value(r.rate)) * math.prod(densities**r.reactants) for r in model.reactions
     )

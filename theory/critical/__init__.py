@@ -1,17 +1,22 @@
 """Extinction thresholds: the effective action of the critical mode, its class and exponents."""
 
+from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import sympy as sp
 
 from ...model import Model, Refusal
 from ...model.errors import unknown
 from ...model.spelling import find, spelled
 from ..budget import require_affordable
 from . import classes
-from .classes import ANNIHILATION, FROZEN, Class, listed
+from .classes import listed
 from .mean_field import MeanField
 from .reduction import Reduction
 from .sector import Sector, sectors
-from .threshold import Absorbing, Landscape
+from .threshold import Landscape
 from .transition import Transition
 
 __all__ = ["Transition", "classify"]
@@ -20,32 +25,22 @@ __all__ = ["Transition", "classify"]
 def classify(model: Model, parameter: str | None = None) -> Transition:
     """The transition in `parameter`; by default in a rate at which the dying species breed."""
     require_affordable(model, "action")
-    source = model
+    varied = model
     if parameter is not None:
-        parameter, model = _named(model, parameter)
-    found = sectors(MeanField.of(model))
-    if not found:
-        cause = (
-            "every species can come back from nothing"
-            if any(model.value(r.rate) != 0 and not r.order for r in model.reactions)
-            else "no reaction changes a number"
-        )
-        raise Refusal(f"{model.name} has no absorbing state, and so no threshold: {cause}")
-
-    landscapes, obstacles = [], []
-    for landscape in map(Landscape, found):
-        try:
-            landscape.at({})
-            landscapes.append(landscape)
-        except Refusal as refusal:
-            obstacles.append(refusal)
-    for landscape in landscapes:
-        for name in [parameter] if parameter else _candidates(landscape):
-            if state := landscape.threshold(name):
-                return _at_threshold(source, landscape, name, state)
-    if parameter:
-        _suggest(landscapes, parameter)
-    return _without_threshold(source, found, landscapes, obstacles)
+        parameter, varied = _named(model, parameter)
+    landscapes, obstacles = _landscapes(varied)
+    if found := next(_thresholds(landscapes, parameter), None):
+        return _at_threshold(model, found)
+    if parameter and (others := [other.parameter for other in _thresholds(landscapes)]):
+        names = ", ".join(dict.fromkeys(others))
+        raise Refusal(f"mean field has no threshold in {parameter}; it has one in {names}")
+    for sector in (landscape.sector for landscape in landscapes if landscape.sector.branching):
+        name, scaled = _with_factor(varied, sector)
+        if found := next(_thresholds(_landscapes(scaled)[0], name), None):
+            if parameter:
+                raise Refusal(f"mean field has no threshold in {parameter}; try without naming one")
+            return _at_threshold(scaled, found)
+    return _without_threshold(model, landscapes, obstacles)
 
 
 def _named(model: Model, typed: str) -> tuple[str, Model]:
@@ -59,57 +54,71 @@ def _named(model: Model, typed: str) -> tuple[str, Model]:
     return name, model
 
 
-def _candidates(landscape: Landscape) -> list[str]:
-    """The rates of the active species' births come first, then those of its other reactions."""
-    sector = landscape.sector
-    births = [r for r in sector.births if sector.order(r) == 1]
-
-    def rank(name: str) -> list[bool]:
-        symbol = sector.theory.model.symbols[name]
-        return [not any(r.rate.has(symbol) for r in group) for group in (births, sector.reactions)]
-
-    return sorted(landscape.parameters, key=rank)
-
-
-def _suggest(landscapes: list[Landscape], parameter: str) -> None:
-    others = [name for one in landscapes for name in _candidates(one) if one.threshold(name)]
-    if others:
-        names = ", ".join(dict.fromkeys(others))
-        raise Refusal(f"mean field has no threshold in {parameter}; it has one in {names}")
-
-
-def _at_threshold(model: Model, landscape: Landscape, name: str, state: Absorbing) -> Transition:
-    sector = landscape.sector
-    kind = classes.from_reactions(sector) or classes.from_spectrum(sector, state)
-    reduction = Reduction(landscape, name, state)
-    return Transition(
-        model, landscape, kind or classes.from_couplings(sector, reduction), reduction
+def _with_factor(model: Model, sector: Sector) -> tuple[str, Model]:
+    """For rates that are bare numbers: a new parameter, which multiplies those of branching."""
+    name = "birth_factor"
+    while name in (*model.parameters, *model.species):
+        name += "_"
+    reactions = (
+        replace(r, rate=r.rate * sp.Symbol(name)) if r in sector.branching else r
+        for r in model.reactions
     )
+    parameters = {**model.parameters, name: sp.S.One}
+    return name, replace(model, reactions=tuple(reactions), parameters=parameters)
+
+
+def _landscapes(model: Model) -> tuple[list[Landscape], list[Refusal]]:
+    """The absorbing states, those that lose the fewest species first, and why any are missing."""
+    theory = MeanField.of(model)
+    if not (found := sectors(theory)):
+        cause = "every species can come back" if theory.live else "no reaction changes a number"
+        raise Refusal(f"{model.name} has no absorbing state, and so no threshold: {cause}")
+    present, obstacles = {}, []
+    for landscape in map(Landscape, found):
+        try:
+            present[landscape] = np.count_nonzero(landscape.at({}).densities)
+        except Refusal as refusal:
+            obstacles.append(refusal)
+    return sorted(present, key=lambda landscape: -present[landscape]), obstacles
+
+
+def _thresholds(landscapes: list[Landscape], only: str | None = None) -> Iterator[Reduction]:
+    """Those in a rate of branching come first, then those in the active species' other rates."""
+
+    def rank(option: tuple[Landscape, str]) -> list[bool]:
+        sector, symbol = option[0].sector, sp.Symbol(option[1])
+        groups = sector.branching, sector.reactions
+        return [not any(r.rate.has(symbol) for r in group) for group in groups]
+
+    options = [(one, name) for one in landscapes for name in one.parameters if only in (None, name)]
+    for landscape, name in options if only else sorted(options, key=rank):
+        if state := landscape.threshold(name):
+            yield Reduction(landscape, name, state)
+
+
+def _at_threshold(model: Model, found: Reduction) -> Transition:
+    sector = found.landscape.sector
+    kind = (
+        classes.from_reactions(sector)
+        or classes.from_spectrum(sector, found.state)
+        or classes.from_couplings(sector, found)
+    )
+    return Transition(model, found.landscape, kind, found)
 
 
 def _without_threshold(
-    model: Model, found: list[Sector], landscapes: list[Landscape], obstacles: list[Refusal]
+    model: Model, landscapes: list[Landscape], obstacles: list[Refusal]
 ) -> Transition:
-    for landscape in landscapes:
-        sector = landscape.sector
-        if classes.is_annihilation(sector):
-            return Transition(model, landscape, _annihilation(landscape))
-        if kind := classes.from_reactions(sector):
-            return Transition(model, landscape, kind)
+    for one in landscapes:
+        if kind := classes.pure_loss(one.sector, one.at({})) or classes.from_reactions(one.sector):
+            return Transition(model, one, kind)
     if obstacles:
         raise Refusal(f"{obstacles[0]}, so there is no absorbing state to expand about")
-    for landscape in landscapes:
-        if kind := classes.without_threshold(landscape.sector, landscape.at({})):
-            return Transition(model, landscape, kind)
-    fate = "survives" if landscapes[0].at({}).growth > 0 else "dies out"
+    for one in landscapes:
+        if kind := classes.without_threshold(one.sector, one.at({})):
+            return Transition(model, one, kind)
+    fate = ("stable", "marginal", "unstable")[1 + int(np.sign(landscapes[0].at({}).growth))]
     raise Refusal(
-        f"{listed(found[0])} {fate} in mean field, and no parameter of {model.name} changes that; "
-        "a threshold needs births and deaths, with a named rate"
+        f"{model.name} has no threshold: in mean field the state without "
+        f"{listed(landscapes[0].sector)} is {fate}, and no parameter changes that"
     )
-
-
-def _annihilation(landscape: Landscape) -> Class:
-    name = listed(landscape.sector)
-    if landscape.at({}).spreading[0, 0] > 0:
-        return Class(ANNIHILATION, f"{name} only reacts with itself, and falls at all rates")
-    return Class(FROZEN, f"{name} does not move, so it freezes once its particles are apart")

@@ -24,10 +24,14 @@ def listed(sector: Sector, species: Sequence[int] = ()) -> str:
     return " and ".join(sector.names(species or sector.active))
 
 
-def is_annihilation(sector: Sector) -> bool:
+def pure_loss(sector: Sector, state: Absorbing) -> Class | None:
     """One species that only ever falls in number, and never by a particle on its own."""
-    alone = len(sector.active) == 1 and all(r.order == sector.order(r) for r in sector.reactions)
-    return alone and not sector.births and min(map(sector.order, sector.reactions)) > 1
+    alone = all(r.order == sector.order(r) > 1 for r in sector.reactions)
+    if len(sector.active) > 1 or sector.births or not alone:
+        return None
+    if state.spreading[0, 0] > 0:
+        return Class(ANNIHILATION, f"{listed(sector)} reacts only with itself, and only falls")
+    return Class(FROZEN, f"{listed(sector)} does not move, so its particles freeze once apart")
 
 
 def from_reactions(sector: Sector) -> Class | None:
@@ -118,7 +122,7 @@ def from_couplings(sector: Sector, reduction: Reduction) -> Class:
 def without_threshold(sector: Sector, state: Absorbing) -> Class | None:
     """For an absorbing state that is stable at all rates, or at none."""
     active = listed(sector)
-    if sector.births and min(map(sector.order, sector.births)) > 1:
+    if sector.births and not sector.branching:
         return Class(
             "first order",
             f"a lone particle of {active} cannot breed, so in mean field the absorbing state is "
@@ -129,7 +133,7 @@ def without_threshold(sector: Sector, state: Absorbing) -> Class | None:
     ):
         return Class(
             "no mean-field threshold",
-            f"in mean field {active} survives at all positive rates; a threshold can come only "
+            f"in mean field {active} invades at all positive rates; a threshold can come only "
             "from fluctuations",
         )
     return None

@@ -143,11 +143,13 @@ def _closed_form(sector: Sector, p: Any, guide: dict) -> tuple[dict, Any] | None
 def _solve(equations: list, unknowns: list, guide: dict) -> dict | None:
     solved, left = eliminate(equations, unknowns, guide)
     missing = [unknown for unknown in unknowns if unknown not in solved]
-    if len(missing) == len(left) == 1:
-        if (root := quadratic_root(left[0], missing[0], guide)) is not None:
-            last = {missing[0]: root}
-            return {key: value.xreplace(last) for key, value in solved.items()} | last
-    return None if missing else solved
+    if not missing:
+        return solved
+    root = quadratic_root(left[0], missing[0], guide) if len(missing) == len(left) == 1 else None
+    if root is None:
+        return None
+    last = {missing[0]: root}
+    return {key: value.xreplace(last) for key, value in solved.items()} | last
 
 
 def _null_vectors(sector: Sector, jacobian: Any, state: Absorbing) -> tuple[Any, Any]:

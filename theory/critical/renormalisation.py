@@ -81,7 +81,11 @@ def percolation() -> Percolation:
     def pole(kind: Kind) -> Any:
         """The coefficient of v/ε in a vertex function: its term in k^−d_c, averaged over angles."""
         integrand = -loop_integrand(kind, vertices, rate, k, q, s).subs(k, 1 / x)
-        term = sp.expand(sp.cancel(integrand).diff(x, top).subs(x, 0) / sp.factorial(top))
+        regular = integrand.replace(
+            lambda part: part.is_Pow and part.base.has(1 / x**2) and part.base.is_Add,
+            lambda part: sp.expand(part.base * x**2) ** part.exp / x ** (2 * part.exp),
+        )
+        term = sp.expand(regular.diff(x, top).subs(x, 0) / sp.factorial(top))
         return term.coeff(cosine, 0) + term.coeff(cosine, 2) / top
 
     two_point = pole((1, 1))

@@ -18,7 +18,7 @@ MAX_SPECIES = 12  # every subset is tried
 
 @dataclass(frozen=True)
 class Sector:
-    """`active` is a least set of species that no reaction brings back once all of them are gone.
+    """`active` is a set of species that no reaction brings back once all of them are gone.
 
     `background` holds the other species that matter. All are numbered as in the model.
     """
@@ -46,6 +46,11 @@ class Sector:
     @cached_property
     def births(self) -> list[Reaction]:
         return [r for r in self.reactions if sum(r.change[i] for i in self.active) > 0]
+
+    @cached_property
+    def branching(self) -> list[Reaction]:
+        """The births that one active particle suffices for."""
+        return [r for r in self.births if self.order(r) == 1]
 
     @cached_property
     def quiet(self) -> list[Reaction]:
@@ -123,7 +128,7 @@ class Sector:
 
 
 def sectors(theory: MeanField) -> list[Sector]:
-    """One for each way of dying out, the smallest sets first."""
+    """One for each way of dying out, the smallest sets first, and then one for all at once."""
     model, live = theory.model, theory.live
     changing = [i for i in range(len(model.species)) if any(r.change[i] for r in live)]
     if len(changing) > MAX_SPECIES:
@@ -135,6 +140,8 @@ def sectors(theory: MeanField) -> list[Sector]:
             closed = all(any(r.reactants[i] for i in group) for r in makers)
             if closed and not any({*smaller} <= {*group} for smaller in found):
                 found.append(group)
+    if len(found) > 1:
+        found.append(tuple(sorted({i for group in found for i in group})))
     return [Sector(theory, group, _background(theory, group)) for group in found]
 
 

@@ -14,7 +14,7 @@ from ..evaluators import evaluator
 from .sector import Sector
 
 MARGINAL = 1e-9  # a rate this small, relative to the fastest one, counts as zero
-OCTAVES = (*np.arange(0.5, 4, 0.5), *range(4, 10), *range(10, 41, 3))  # the search's strides
+OCTAVES = (*np.arange(0.5, 4, 0.5), *range(4, 10), *range(10, 66, 5))  # the search's strides
 
 
 @dataclass(frozen=True)
@@ -124,20 +124,19 @@ class Landscape:
     def threshold(self, parameter: str) -> Absorbing | None:
         """The change of stability that is nearest to the parameter's present value."""
         origin = self.at({})
-        if origin.growth == 0 and parameter in self.parameters:  # the model is at a threshold
+        if origin.growth == 0:  # the model is at a threshold
             origin = self.at({parameter: self.values[parameter] * (1 - 1e-3)}, origin)
         last: dict[int, Absorbing | None] = dict.fromkeys((1, -1), origin)
         walks = {way: self._walk(parameter, way) for way in last}
-        while any(last.values()) and parameter in self.parameters:
+        while any(last.values()):
             for way, before in last.items():
                 value = next(walks[way], None)
                 last[way] = None
                 with suppress(Refusal):
                     if before and value is not None:
                         after = self.at({parameter: value}, before)
-                        if before.growth * after.growth < 0:
-                            if found := self._crossing(parameter, before, after):
-                                return found
+                        if found := self._crossing(parameter, before, after):
+                            return found
                         last[way] = after if after.growth else before
         return None
 
@@ -158,7 +157,9 @@ class Landscape:
             return
 
     def _crossing(self, parameter: str, before: Absorbing, after: Absorbing) -> Absorbing | None:
-        """None where the growth rate jumps, because the background does."""
+        """None where the growth rate keeps its sign, or jumps because the background does."""
+        if before.growth * after.growth >= 0:
+            return None
         ends = before.values[parameter], after.values[parameter]
         root: Any = brentq(
             lambda p: self.at({parameter: p}, before).growth, *ends, xtol=1e-15 * abs(ends[0])

@@ -148,21 +148,21 @@ class Transition:
 
     @cached_property
     def stages(self) -> list[Stage]:
-        pages = [("threshold", "Mean-field threshold", self._threshold())] if self.reduction else []
+        found = self.reduction
+        pages = [("threshold", "Mean-field threshold", self._threshold(found))] if found else []
         verdict = self.kind.name + ("" if self.covered else " (not covered)")
         reason = self.kind.reason
         pages.append(("class", "Class", [f"{verdict[0].upper()}{verdict[1:]}: {reason}."]))
         if self.covered:
             action, flow = (
-                (self._reggeon(), self._exponents())
-                if self.reduction
+                (self._reggeon(found), self._exponents())
+                if found
                 else (self._losses(), self._decay())
             )
             pages += [("action", "Effective action", action), ("flow", "Renormalisation", flow)]
         return [Stage(name, title, tuple(items), self._notation) for name, title, items in pages]
 
-    def _threshold(self) -> Items:
-        assert (found := self.reduction)
+    def _threshold(self, found: Reduction) -> Items:
         side = "above" if found.slope > 0 else "below"
         items: Items = [
             f"{listed(self.sector)} can survive with {found.parameter} {side} {found.value:.10g}.",
@@ -173,8 +173,7 @@ class Transition:
             items += [Equation(self._symbol(name), n) for name, n in found.densities.items()]
         return items
 
-    def _reggeon(self) -> Items:
-        assert (found := self.reduction)
+    def _reggeon(self, found: Reduction) -> Items:
         c, (_, field) = found.couplings, self._fields
         items: Items = ["The critical mode ψ carries the densities, which massive modes follow:"]
         items += [
@@ -241,7 +240,7 @@ class Transition:
             law = "the rate equation holds, up to a factor that depends on the lattice:"
         return [
             f"No diagram corrects the propagator. Chains of bubbles of {flow.order} lines sum to "
-            "the running rate at the scale κ ≈ 1/√(D t); g is that over D, made dimensionless by κ.",
+            "the running rate at the scale κ ≈ 1/√(D t); g is its dimensionless form.",
             Equation(Label("rate_R", r"\lambda_R"), self.running_coupling),
             Equation(
                 Label("kappa dg/dkappa", r"\kappa\,\partial_\kappa g"), flow.flow(g).xreplace(own)

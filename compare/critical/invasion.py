@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -44,7 +45,7 @@ def measure_front(transition: Transition, state: Absorbing, guess: float, runner
         if runs * cost(model, time) > max(runner.left, 0) * (2 if found else 4):
             break
         before, data = runner.spent, runner.run(model, time, runs, SAMPLES, snapshots=True)
-        occupied = data["snapshots"].sel(species=active).values.any(axis=2)
+        occupied: Any = data["snapshots"].sel(species=active).values.any(axis=2)
         alive = occupied[:, -1].reshape(runs, -1).any(axis=1)
         if alive.sum() < FEWEST:
             obstacle = f"{alive.sum()} of {runs} seeds survived to time {time:.3g}"
@@ -82,7 +83,7 @@ def _reach(frames: np.ndarray) -> np.ndarray:
     """[sample, direction]: how far from the seed the furthest active site lies, along each axis."""
     size, axes, reach = frames.shape[1], range(1, frames.ndim), []
     for axis in axes:
-        shadow = frames.any(axis=tuple(other for other in axes if other != axis))
+        shadow: Any = frames.any(axis=tuple(other for other in axes if other != axis))
         offsets = (np.arange(size) - shadow[0].argmax() + size // 2) % size - size // 2
         reach += [np.where(shadow, way * offsets, -size).max(axis=1) for way in (1, -1)]
     return np.transpose(reach)

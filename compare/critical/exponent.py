@@ -1,0 +1,109 @@
+"""The threshold and the decay exponent, from ever longer trials and one large last one."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...model import Refusal
+from ...theory.critical import Transition
+from . import decay
+from .decay import Fitted
+from .runs import Runner, cost
+from .search import FINAL, LAST, MOST_SITES, NARROWEST, SEARCH, SHARES, TRIAL, Search
+
+ROUGH = 0.15  # a relative error of δ beyond this is flagged
+
+
+@dataclass(frozen=True)
+class Decay:
+    """The measured `threshold`, which is None for pure annihilation, and the exponent δ."""
+
+    threshold: Fitted | None
+    delta: Fitted
+    times: tuple[float, float]  # the window of the fit
+    size: int
+    runs: int
+    values: list[float] = field(repr=False)  # of the parameter, for each of the mean curves
+    curves: list[np.ndarray] = field(repr=False)
+    line: np.ndarray = field(repr=False)  # [(ln t, ln density), bin] at the threshold
+    warnings: list[str] = field(repr=False)
+
+
+def measure_decay(transition: Transition, runner: Runner, size: int | None, effort: float) -> Decay:
+    search = Search(transition, runner, size)
+    _check(search, effort)
+    while True:
+        ensembles, later = search.enclose(final=False), 2 * search.time
+        volume = search.needed(ensembles) * 2 ** (search.dim / 2)
+        affordable = min(TRIAL * runner.budget, runner.left / 4) / (2 * search.price)
+        # Later times are worth some noise. More effort goes half to each.
+        costly = volume > 4 * affordable / math.sqrt(max(effort, 1))
+        costly |= search.sites(later, 0, SEARCH) > 1.5 * affordable
+        cramped = search.least_size(later) > (size or MOST_SITES ** (1 / search.dim))
+        if costly or cramped or later > LAST * search.unit:
+            break
+        search.recentre(ensembles, 2)
+        search.volume = min(volume, affordable)
+    search.recentre(ensembles, 1)
+    search.volume = max(runner.left, runner.budget / 3) / search.price
+    return _result(search, search.enclose(final=True))
+
+
+def _check(search: Search, effort: float) -> None:
+    """Refuse before a job that the budget cannot pay for."""
+    least = search.least_size(search.time)
+    if search.size and search.size < least:
+        raise Refusal(f"a decay needs a size of at least {least}; leave it out to have it chosen")
+    size, runs = search.plan(search.time, search.volume, SEARCH)
+    model = search.model.updated(search.changes(0), size=size)
+    needed = 3 * sum(SHARES) * runs * cost(model, search.time) / search.runner.budget
+    if needed > 1:
+        raise Refusal(
+            f"measuring this decay needs an effort of at least {1.1 * needed * effort:.2g}; "
+            "fewer particles to a site, or rates that are more alike, make it cheaper"
+        )
+
+
+def _result(search: Search, ensembles: list[np.ndarray]) -> Decay:
+    means, warnings = [ensemble.mean(axis=0) for ensemble in ensembles], []
+
+    def both(curves: list[np.ndarray]) -> Any:
+        if len(curves) == 1:
+            return np.array([decay.exponent(decay.logarithm(curves[0]))])
+        root, delta = decay.straightest(curves)
+        return np.array([search.value(root), delta])
+
+    # A wide window is precise and a late one is unbiased; the least error of δ decides.
+    widths = range(NARROWEST, search.octaves - decay.SHIFT + 1)
+    fits = [(width, decay.fitted(both, ensembles, width)) for width in widths]
+    if not (fits := [fit for fit in fits if all(math.isfinite(n.stderr) for n in fit[1])]):
+        raise Refusal(
+            f"by time {search.time:.3g} the decay has not settled into a power law; raise the "
+            "effort, or take fewer particles to a site"
+        )
+    width, (*threshold, delta) = min(fits, key=lambda fit: fit[1][-1].stderr)
+    line = decay.logarithm(means[0])
+    if threshold:
+        line = decay.between(means, decay.straightest([decay.window(m, width) for m in means])[0])
+    first, last = np.exp(decay.window(line, width)[0, [0, -1]])
+    if delta.stderr > ROUGH * delta.value:
+        warnings.append(
+            f"the measured δ is uncertain by {delta.stderr / delta.value:.0%}, so it may be only "
+            "an effective exponent of early times; raise the effort"
+        )
+    middle = ensembles[len(ensembles) // 2]
+    if (extinct := (middle[:, 1, -1] == 0).mean()) > 0.02:
+        warnings.append(f"{extinct:.0%} of the runs died out, so the lattice's size shows")
+    return Decay(
+        threshold[0] if threshold else None,
+        delta,
+        (float(first), float(last)),
+        search.plan(search.time, search.volume, FINAL)[0],
+        sum(map(len, ensembles)),
+        [search.value(x) for x in search.offsets],
+        means,
+        line,
+        warnings,
+    )
