@@ -1,7 +1,6 @@
 """The simulators beside their peers, and how they scale."""
 
-import subprocess
-import sys
+import tracemalloc
 from collections.abc import Callable
 from functools import partial
 from statistics import median
@@ -32,14 +31,6 @@ start = "exact"
 reactions = ["A -> 2 A : 1", "2 A -> A : 1e-5"]
 initial = { A = "1/4096" }
 lattice = { dim = 2, size = 64 }
-"""
-MEMORY = """
-import resource, doipeliti as dp
-model = dp.load("lotka-volterra").updated(dim=2)
-dp.simulate(model, time=0.1, samples=2)
-before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-dp.simulate(model, size={size}, time=0.1, samples=2)
-print(1024 * (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before))
 """
 
 
@@ -95,12 +86,14 @@ def scaling() -> None:
 
     seconds = interleaved({"one": partial(wall, 1), "two": partial(wall, 2)})
     print(f"an ensemble on 2 cores: {seconds['one'] / seconds['two']:.2f}× one core")
-    for size in (170, 535, 1690):  # 10⁶, 10⁷ and 10⁸ particles
-        particles, cells = 35 * size**2, 2 * size**2
-        used = int(subprocess.check_output([sys.executable, "-c", MEMORY.format(size=size)]))
-        speed = product(dp.load("lotka-volterra").updated(dim=2, size=size), 1e7 / particles)
+    for size in (71, 224, 707, 2236):  # 10⁵ to 10⁸ particles
+        model, particles = predators(size, 0.05, 10), 20 * size**2
+        speed = median(product(model, max(2e7 / particles, 1)) for _ in range(3))
+        tracemalloc.start()
+        dp.simulate(model, time=0.1, samples=2)
+        used = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
         print(
-            f"{particles:.0e} particles: {speed / 1e6:.0f} million/s, {used / particles:.1f} bytes "
-            f"a particle in all, {used / (16 * particles + 8 * cells):.2f}× the allowance",
+            f"W1, L = {size}: {speed / 1e6:.0f} million/s, {used / particles:.1f} bytes a particle",
             flush=True,
         )

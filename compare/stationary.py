@@ -93,23 +93,28 @@ class Trial:
 
     @cached_property
     def fit(self) -> np.ndarray:
-        """The weights that turn the shells' rates into the rate at q = 0 and its slope in q².
+        """A row of weights on the shells' rates for each quantity in RATES.
 
-        A line is fitted, each shell weighted by its signals over its damping. Where the theory
-        has no slope, the rate need not be smooth in q, and q = 0 alone gives the intercept.
+        A shell counts by its signals over its damping. A line in q² gives the damping and its
+        slope. The frequency hardly changes with q, so it is a mean, which has the smaller error.
+        Where the theory has no slope, the rate need not be smooth in q, and q = 0 stands alone.
         So it does with kernels, which bend the rate far sooner than a line could measure it.
         """
         shells, dim = self.plan.shells, self.plan.model.lattice.dim
-        weights = np.sqrt([(2 * dim if shell.index else 1) / shell.rate.real for shell in shells])
-        fit = np.linalg.pinv(weights[:, None] * np.array([[1, s.square] for s in shells])) * weights
+        weights = np.array([(2 * dim if shell.index else 1) / shell.rate.real for shell in shells])
+        design = np.sqrt(weights)[:, None] * np.array([[1, shell.square] for shell in shells])
+        intercept, slope = np.linalg.pinv(design) * np.sqrt(weights)
+        weights *= [
+            abs((shell.rate - shells[0].rate).imag) <= 0.05 * shells[0].rate.imag
+            for shell in shells
+        ]
         if self.mode.diffusivity.one_loop is None or not self.setting.state.is_local:
-            fit[0] = np.arange(len(shells)) == 0
-        return fit
+            intercept = weights = 1.0 * (np.arange(len(shells)) == 0)
+        return np.array([intercept, weights / weights.sum(), slope])
 
     def summary(self, rates: np.ndarray) -> np.ndarray:
-        """The quantities named in RATES, from the shells' complex rates."""
-        rate, slope = self.fit @ rates
-        return np.array([rate.real, rate.imag, slope.real])
+        damping, frequency, slope = self.fit @ rates
+        return np.array([damping.real, frequency.imag, slope.real])
 
 
 @dataclass(frozen=True)
@@ -173,9 +178,9 @@ class Outcome:
         seen = trial.summary(np.array([shell.rate for shell in trial.plan.shells]) + shifts)
         values, errors = self.measurement.estimate(trial.summary, self.delay)
         # Damping and frequency are parts of one complex rate, and mix at the next order.
-        rate, slope = abs(trial.fit @ shifts)
+        *parts, slope = abs(trial.fit @ shifts)
         rate = max(
-            rate,
+            *parts,
             abs(trial.rate_shift or 0),
             trial.loop_parameter * abs(trial.plan.shells[0].rate) / 2,
         )

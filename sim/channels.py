@@ -56,6 +56,7 @@ class Structure:
     directions: int  # 0 on a single site
     equal_hops: bool
     binary: bool  # the size is a power of two
+    large: bool  # the occupations outgrow the processor's caches
 
     @classmethod
     def of(cls, model: Model) -> "Structure":
@@ -63,7 +64,8 @@ class Structure:
         channels = tuple(_channel(reaction, spatial) for reaction in model.reactions)
         equal = len(set(model.numbers(model.diffusion))) == 1
         directions, binary = 2 * model.lattice.dim * spatial, model.lattice.size.bit_count() == 1
-        return cls(len(model.species), channels, directions, equal or not spatial, binary)
+        large = model.lattice.sites * len(model.species) > 200_000
+        return cls(len(model.species), channels, directions, equal or not spatial, binary, large)
 
     @property
     def width(self) -> int:

@@ -61,7 +61,13 @@ def particle_list(structure: Structure) -> str:
 def _attempts(structure: Structure) -> Lines:
     low, numbered = structure.width - 1, list(enumerate(structure.channels))
     yield "length, room, j, end = ints[LENGTH], ints[SLOTS], ints[BEGIN], ints[END]"
+    if structure.large:
+        yield "for ahead in range(j, min(j + AHEAD, end)):"
+        yield "    prefetch(entries, ints[ATTEMPTS + ahead] & 0xFFFFFFFF)"
     yield "while j < end:"
+    if structure.large:
+        yield "    soon = min(ints[ATTEMPTS + j + AHEAD // 2] & 0xFFFFFFFF, length)"
+        yield "    prefetch(n, int64(entries[soon]))"
     yield "    i, kind = ints[ATTEMPTS + j] & 0xFFFFFFFF, ints[ATTEMPTS + j] >> 32"
     yield "    u = reals[VARIATES + j]"
     yield "    prefetch(entries, ints[ATTEMPTS + j + AHEAD] & 0xFFFFFFFF)"

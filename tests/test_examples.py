@@ -74,7 +74,7 @@ def test_cyclic_games_give_the_documented_table(dim):
     ("name", "options"),
     [
         ("on-site-may-leonard", {"size": 8, "run_time": 1000}),
-        ("on-site-rock-paper-scissors", {"size": 2, "run_time": 2000}),
+        ("on-site-rock-paper-scissors", {"size": 2, "run_time": 4000}),
     ],
 )
 def test_cyclic_games_against_simulation(name, options):
