@@ -5,7 +5,6 @@ from dataclasses import replace
 from ...model import Model, Refusal
 from ...model.lattice import whole_number
 from ...theory.critical import Transition, classify
-from ...theory.critical.classes import CONSERVED
 from ...theory.critical.fronts import front_bounds
 from ...theory.critical.threshold import Absorbing
 from ...theory.setting import positive
@@ -53,7 +52,7 @@ def critical(
     seed, share = choose_seed(seed), DECAY / (DECAY + FRONT) * measure
     result = replace(result, seed=seed)
     if measure:
-        if not (transition.covered or (transition.reduction and transition.kind.name == CONSERVED)):
+        if not transition.covered:
             raise Refusal(
                 f"the decay cannot be measured for the class {transition.kind.name!r}: "
                 f"{transition.kind.reason}"

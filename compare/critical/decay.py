@@ -18,7 +18,7 @@ from .runs import Runner
 
 PER_OCTAVE = 2  # bins
 SHIFT = 2  # octaves by which the window is moved back, to see what the result owes to it
-FLAT = 0.03  # an exponent below this is a density that has levelled off
+FLAT = 0.07  # an exponent below this is a density that has levelled off
 REACH = 8  # how far a fit may look beyond the simulated values, in units of their spacing
 
 

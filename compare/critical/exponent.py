@@ -66,6 +66,12 @@ def _check(search: Search, effort: float) -> None:
         )
 
 
+def _is_a_decay(numbers: list[Fitted]) -> bool:
+    delta = numbers[-1]
+    finite = all(math.isfinite(number.stderr) for number in numbers)
+    return finite and delta.value > max(decay.FLAT, delta.stderr)
+
+
 def _result(search: Search, ensembles: list[np.ndarray]) -> Decay:
     means, warnings = [ensemble.mean(axis=0) for ensemble in ensembles], []
 
@@ -78,7 +84,7 @@ def _result(search: Search, ensembles: list[np.ndarray]) -> Decay:
     # A wide window is precise and a late one is unbiased; the least error of δ decides.
     widths = range(NARROWEST, search.octaves - decay.SHIFT + 1)
     fits = [(width, decay.fitted(both, ensembles, width)) for width in widths]
-    if not (fits := [fit for fit in fits if all(math.isfinite(n.stderr) for n in fit[1])]):
+    if not (fits := [fit for fit in fits if _is_a_decay(fit[1])]):
         raise Refusal(
             f"by time {search.time:.3g} the decay has not settled into a power law; raise the "
             "effort, or take fewer particles to a site"

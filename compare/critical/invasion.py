@@ -13,7 +13,7 @@ from ..estimators import jackknife
 from .decay import Fitted
 from .runs import Runner, cost, started
 
-RUNS, FEWEST = 24, 6  # seeds, and those among them that must survive
+RUNS, MOST_RUNS, FEWEST = 24, 1000, 6  # seeds, and those among them that must survive
 SAMPLES = 5  # equally spaced: the speed is taken between the times T/4, T/2 and T
 MARGIN = 0.42  # of the lattice's size; a front beyond it may have met itself
 MOST_CELLS = 5e7  # in all snapshots
@@ -48,8 +48,10 @@ def measure_front(transition: Transition, state: Absorbing, guess: float, runner
         occupied: Any = data["snapshots"].sel(species=active).values.any(axis=2)
         alive = occupied[:, -1].reshape(runs, -1).any(axis=1)
         if alive.sum() < FEWEST:
-            obstacle = f"{alive.sum()} of {runs} seeds survived to time {time:.3g}"
+            obstacle = f"only {alive.sum()} of {runs} seeds survived to time {time:.3g}"
             found, runs = None, 3 * runs
+            if runs > MOST_RUNS:
+                break
             continue
         reach = np.array([_reach(frames) for frames in occupied[alive]])
         if reach.max() > MARGIN * size:

@@ -35,6 +35,7 @@ class Runner:
     progress: Progress = None
     spent: float = 0
     calls: int = 0
+    ratio: float = 1  # of the latest work to its estimate, for the progress bar
 
     @property
     def left(self) -> float:
@@ -47,13 +48,15 @@ class Runner:
 
         A game takes a whole number of steps between samples, so it ends only near `time`.
         """
-        share = runs * cost(model, time) / self.budget
+        estimate = runs * cost(model, time)
         report = part_progress(self.progress, 0, 1)
         options: dict[str, Any] = {
             "runs": runs,
             "seed": part_seed(self.seed, self.calls),
             "workers": self.workers,
-            "progress": lambda done: report(min(1, self.spent / self.budget + share * done / 4)),
+            "progress": lambda done: report(
+                min(1, (self.spent + self.ratio * estimate * done) / self.budget)
+            ),
         }
         if beyond_mass_action(model):
             steps = max(samples - 1, round(time * _pace(model)))
@@ -65,8 +68,8 @@ class Runner:
             data = simulate(model, time=time, samples=samples, snapshots=snapshots, **options).data
             data["clock"] = data["time"].broadcast_like(data["run"]).transpose("run", "time")
             work = EVENT * data["events"].sum()
-        self.spent += float(work) + SITE * runs * model.lattice.sites
-        self.calls += 1
+        work = float(work) + SITE * runs * model.lattice.sites
+        self.spent, self.calls, self.ratio = self.spent + work, self.calls + 1, work / estimate
         return data
 
 

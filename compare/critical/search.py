@@ -24,7 +24,7 @@ SHARES = (1, 3, 1)  # of the runs; the middle value matters most
 FEWEST, SEARCH, FINAL = 2, 4, 16  # runs to a share
 LENGTHS = 4  # diffusion lengths along the lattice, at least
 NARROWEST = 3  # octaves in a fit
-MOST_SITES = 2**22
+CACHED, MOST_SITES = 2**15, 2**22  # more runs on a lattice that fits the cache are faster
 MOST_MOVES = 24
 
 
@@ -77,9 +77,9 @@ class Search:
 
     def plan(self, time: float, volume: float, wanted: int) -> tuple[int, int]:
         """The lattice's size, and the runs to a share."""
-        share = volume / sum(SHARES)
-        roomy = round(min(share / wanted, MOST_SITES) ** (1 / self.dim))
-        size = self.size or max(roomy, self.least_size(time))
+        share, least = volume / sum(SHARES), self.least_size(time)
+        ample = min(max(CACHED, (3 * least) ** self.dim), MOST_SITES)
+        size = self.size or max(round(min(share / wanted, ample) ** (1 / self.dim)), least)
         return size, int(np.clip(round(share / size**self.dim), FEWEST, 2000))
 
     def sites(self, time: float, volume: float, wanted: int) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from ...model import Model, Refusal
 from ...model.rules import capacity
 from ...theory.critical import Transition
-from ...theory.critical.classes import PERCOLATION, listed
+from ...theory.critical.classes import listed
 from .runs import started
 
 
@@ -36,12 +36,12 @@ def microscopic_time(transition: Transition, model: Model) -> float:
 def initial_state(transition: Transition) -> Model:
     """The absorbing state plus the critical mode, so that no massive mode has to relax first.
 
-    In the other classes the model's own start matters, and is kept.
+    Pure annihilation keeps the model's own start.
     """
     sector, found = transition.sector, transition.reduction
     model = sector.theory.source
     model = replace(model, rules=replace(model.rules, seed=None))
-    if not found or transition.kind.name != PERCOLATION:
+    if not found:
         if not any(model.value(model.initial[i]) for i in sector.active):
             raise Refusal(f"a decay needs an initial density of {listed(sector)}")
         return model

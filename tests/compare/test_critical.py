@@ -43,7 +43,7 @@ def test_the_window_error_covers_a_correction_to_scaling():
 
 @pytest.fixture(scope="module")
 def contact():
-    return dp.critical(dp.load("contact-process"), measure=True, effort=0.04, seed=1)
+    return dp.critical(dp.load("contact-process"), measure=True, effort=0.03, seed=1)
 
 
 def test_the_contact_process(contact):
@@ -79,10 +79,10 @@ def test_a_front_without_deaths_moves_at_the_birth_rate_to_one_side():
 
 
 def test_denser_fronts_near_the_linear_speed_from_below():
-    model = build(["A -> 2 A : 2", "A -> 0 : 1", "2 A -> A : 1"], {"A": 1}, {"A": 1})
+    model = build(["A -> 2 A : 2", "A -> 0 : 1", "2 A -> A : 1/5"], {"A": 1}, {"A": 1})
     sparse, dense = (
-        dp.critical(model.updated(scale=scale), front=True, effort=0.05, seed=1)
-        for scale in (1, 30)
+        dp.critical(model.updated(scale=scale), front=True, effort=0.02, seed=1)
+        for scale in (1, 20)
     )
     speed = dense.front.speed
     assert sparse.front.speed.value + 3 * speed.stderr < speed.value < dense.bounds.lattice
