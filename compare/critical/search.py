@@ -21,7 +21,7 @@ NOISE = (0.025, 0.07, 0.1)  # wanted of the last density in d = 1, 2, 3: steeper
 TRIAL = 1 / 10  # the most of the budget that one trial of the search may take
 SPREAD = 0.9  # the wanted difference in ln(density) between the outer values
 SHARES = (1, 3, 1)  # of the runs; the middle value matters most
-FEWEST, SEARCH, FINAL = 2, 4, 16  # runs to a share
+FEWEST, SEARCH, FINAL, MOST = 2, 4, 16, 400  # runs to a share
 LENGTHS = 4  # diffusion lengths along the lattice, at least
 NARROWEST = 3  # octaves in a fit
 CACHED, MOST_SITES = 2**15, 2**22  # more runs on a lattice that fits the cache are faster
@@ -78,9 +78,9 @@ class Search:
     def plan(self, time: float, volume: float, wanted: int) -> tuple[int, int]:
         """The lattice's size, and the runs to a share."""
         share, least = volume / sum(SHARES), self.least_size(time)
-        ample = min(max(CACHED, (3 * least) ** self.dim), MOST_SITES)
+        ample = min(max(CACHED, share / MOST, (3 * least) ** self.dim), MOST_SITES)
         size = self.size or max(round(min(share / wanted, ample) ** (1 / self.dim)), least)
-        return size, int(np.clip(round(share / size**self.dim), FEWEST, 2000))
+        return size, int(np.clip(round(share / size**self.dim), FEWEST, MOST))
 
     def sites(self, time: float, volume: float, wanted: int) -> int:
         size, runs = self.plan(time, volume, wanted)

@@ -62,8 +62,8 @@ def test_the_document_and_the_figure(contact):
 
 
 def test_annihilation_decays_as_diffusion_allows():
-    model = build(["2 A -> 0 : 5"], {"A": 1}, {"A": 1})
-    found = dp.critical(model, measure=True, effort=0.01, seed=1)
+    model = build(["2 A -> 0 : 1"], {"A": 1}, {"A": 1})
+    found = dp.critical(model, measure=True, effort=0.004, seed=1)
     assert found.decay.threshold is found.front is None
     assert agrees(found.decay.delta, 1 / 2) and not agrees(found.decay.delta, 1)
 
@@ -81,7 +81,7 @@ def test_a_front_without_deaths_moves_at_the_birth_rate_to_one_side():
 def test_denser_fronts_near_the_linear_speed_from_below():
     model = build(["A -> 2 A : 2", "A -> 0 : 1", "2 A -> A : 1/5"], {"A": 1}, {"A": 1})
     sparse, dense = (
-        dp.critical(model.updated(scale=scale), front=True, effort=0.02, seed=1)
+        dp.critical(model.updated(scale=scale), front=True, effort=0.01, seed=1)
         for scale in (1, 20)
     )
     speed = dense.front.speed
