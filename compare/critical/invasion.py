@@ -59,7 +59,9 @@ def measure_front(transition: Transition, state: Absorbing, guess: float, runner
             continue
         paths = np.stack([data["clock"].values[alive], reach.mean(axis=2)], axis=1)
         found = _front(paths, size)
-        affordable = (max(runner.left, 0) / (runner.spent - before)) ** (1 / (dim + 1)) / 1.1
+        price = (runner.spent - before) / runs
+        runs = max(runs, math.ceil(2 * FEWEST / alive.mean()))  # more die in a longer run
+        affordable = (max(runner.left, 0) / (price * runs)) ** (1 / (dim + 1)) / 1.1
         roomy = (MOST_CELLS / (runs * SAMPLES * count * size**dim)) ** (1 / dim) / 1.3
         longer = min(affordable, roomy, LONGEST / state.growth / time)
         if longer < 1.2:

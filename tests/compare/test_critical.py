@@ -124,6 +124,6 @@ def test_the_contact_process_at_full_effort(dim):
 
 @pytest.mark.slow
 def test_predators_die_out_as_the_contact_process_does():
-    found = dp.critical(dp.load("predator-prey"), measure=True, effort=5, seed=1).decay
+    found = dp.critical(dp.load("predator-prey"), measure=True, seed=1).decay
     assert agrees(found.delta, CONTACT[2][1]) and not agrees(found.delta, 1)
     assert not agrees(found.threshold, 0.5)
