@@ -10,8 +10,7 @@ from matplotlib.figure import Figure
 
 from ..model import Refusal
 from ..theory.closed_forms.mode_sums import ModeSums
-from ..theory.closed_forms.problem import chosen_mode
-from ..theory.closed_forms.spectrum import ExactSpectrum
+from ..theory.closed_forms.spectrum import ExactSpectrum, chosen_mode
 from ..theory.derivation import Theory
 from ..theory.diagrams import Diagram
 from .style import Shown

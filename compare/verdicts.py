@@ -68,7 +68,7 @@ def _remedy(shift: float, statistical: float, truncation: float) -> str:
     if shift < 1.2 * truncation:
         return "mean field fits too: the shift is no larger than two loops may be; raise the scale"
     longer = max(2, (1.5 * statistical / (shift - truncation)) ** 2)
-    return f"mean field fits too; run about {float(f'{longer:.1g}'):g}× longer"
+    return f"mean field fits too; take about {float(f'{longer:.1g}'):g}× more runs"
 
 
 def overall(rows: list[Row]) -> str:

@@ -19,8 +19,9 @@ _MARKS = {
 }
 
 
-def read_text(path: Path, most_bytes: int = MAX_FILE_BYTES) -> str:
+def read_text(path: Path, most_bytes: int | None = None) -> str:
     """The text with Unix line ends. A code page is never guessed: see `UNREADABLE`."""
+    most_bytes = most_bytes or MAX_FILE_BYTES
     try:
         with path.open("rb") as file:
             content = file.read(most_bytes + 1)

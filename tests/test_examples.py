@@ -73,7 +73,7 @@ def test_cyclic_games_give_the_documented_table(dim):
 @pytest.mark.parametrize(
     ("name", "options"),
     [
-        ("on-site-may-leonard", {"size": 8, "run_time": 1000}),
+        ("on-site-may-leonard", {"size": 16, "run_time": 2500}),
         ("on-site-rock-paper-scissors", {"size": 2, "run_time": 4000}),
     ],
 )

@@ -102,13 +102,13 @@ class Action:
             )
         )
 
-    def _finite(self, expression: Any) -> Any:
+    def finite(self, expression: Any) -> Any:
         infinite = {s: v for s in expression.free_symbols if (v := self.model.value(s)).is_infinite}
         return expression.xreplace(infinite)
 
     @cached_property
     def diffusion(self) -> tuple[Any, ...]:
-        return tuple(self._finite(rate) for rate in self.model.diffusion)
+        return tuple(self.finite(rate) for rate in self.model.diffusion)
 
     @cached_property
     def hamiltonian(self) -> Any:
@@ -123,7 +123,7 @@ class Action:
         hatted, fields, terms = self.notation.hatted, self.notation.fields, []
         limits = [self.model.soft_capacity.get(name, sp.oo) for name in self.model.species]
         fillings = [
-            h * f * self._finite(1 / rho) for h, f, rho in zip(hatted, fields, limits, strict=True)
+            h * f * self.finite(1 / rho) for h, f, rho in zip(hatted, fields, limits, strict=True)
         ]
         for reaction in self.model.reactions:
             if self.model.value(reaction.rate) != 0:
@@ -135,13 +135,13 @@ class Action:
                     )
                     partners = convolution(
                         self.notation.symbol(f"V_{partner.via}", f"V_{{{tex_name(partner.via)}}}"),
-                        _monomial(hatted + fields, partner.reactants * 2),
+                        monomial(hatted + fields, partner.reactants * 2),
                     )
-                move = _monomial(hatted, before) - _monomial(hatted, after)
-                room = _monomial(
+                move = monomial(hatted, before) - monomial(hatted, after)
+                room = monomial(
                     [*map(restriction, fillings)], [int(c > 0) for c in reaction.change]
                 )
-                rate = self._finite(reaction.rate) * _monomial(fields, before)
+                rate = self.finite(reaction.rate) * monomial(fields, before)
                 terms.append(rate * sp.factor_terms(move) * room * partners)
         return sp.Add(*terms)
 
@@ -220,7 +220,7 @@ class Action:
         return Langevin(tuple(rate + D * laplacian(field) for rate, D, field in terms), noise)
 
 
-def _monomial(fields: Sequence[Any], powers: Sequence[int]) -> Any:
+def monomial(fields: Sequence[Any], powers: Sequence[int]) -> Any:
     return sp.Mul(*(field**power for field, power in zip(fields, powers, strict=True)))
 
 

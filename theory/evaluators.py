@@ -5,6 +5,7 @@ from functools import cache
 from itertools import permutations, product
 from typing import Any
 
+import mpmath as mp
 import numpy as np
 import sympy as sp
 from sympy.printing.numpy import NumPyPrinter
@@ -53,3 +54,15 @@ def frequency_evaluator(diagram: Diagram) -> Callable:
     rates, s = sp.symbols(f"rate:{len(diagram.lines)}"), sp.Symbol("s")
     flow = [s] * len(diagram.incoming)
     return evaluator([rates, s], diagram.frequency_integral(rates, flow or [0], flow))
+
+
+def evaluate(expression: Any, values: dict[Any, Any]) -> Any:
+    """To 30 digits or better. Each value is nudged, so that masses which happen to be equal at
+    these parameters give their limit rather than 0/0."""
+    symbols = sorted(expression.free_symbols, key=str)
+    with mp.workdps(300):
+        numbers = [
+            mp.mpmathify(sp.sympify(values[s]).evalf(300)) * (1 + mp.sqrt(i + 2) / 10**36)
+            for i, s in enumerate(symbols)
+        ]
+        return mp.mpf(mp.re(evaluator(symbols, expression, "mpmath")(*numbers)))

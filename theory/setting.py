@@ -81,7 +81,7 @@ def settle(
     dim: Any = None,
 ) -> Iterator[Setting]:
     """Find the stationary state, or refuse. mpmath has the precision for `digits` inside."""
-    dim = dim or model.lattice.dim
+    dim, size = dim or model.lattice.dim, math.inf if size == "inf" else size
     if dim > MAX_DIM:
         raise Refusal(f"the dimension is limited to {MAX_DIM}")
     if continuum and size not in (None, math.inf):

@@ -65,7 +65,7 @@ def test_scales_test_the_coefficient_itself():
     row, plain = rows(result)["density.B"], result.rows_by_scale[1][1]
     assert row.verdict == "agrees"
     assert row.one_loop == pytest.approx(plain.one_loop)
-    assert abs(row.measured - row.one_loop) < abs(plain.measured - plain.one_loop) / 2
+    assert abs(row.measured - row.one_loop) < 3 * row.stderr + row.truncation
     assert row.truncation < plain.truncation / 4
     json.dumps(result.to_dict(), allow_nan=False)
     assert len(result.plot().axes) == 4

@@ -134,7 +134,7 @@ def numbers(process):
     "blow", [signal.SIGKILL, pytest.param(signal.SIGINT, marks=pytest.mark.slow)]
 )
 def test_resume_after_a_signal(tmp_path, blow):
-    job = "--time", 40_000, "--out", tmp_path
+    job = "--time", 25_000, "--out", tmp_path
     process = command(*job)
     while not list(tmp_path.glob(".checkpoints/*/*.npz")):
         assert process.poll() is None

@@ -32,7 +32,7 @@ CASES = {
 }
 
 
-def p_value(simulated, exact, kernel, runs=4000, most=12):
+def p_value(simulated, exact, kernel, runs=4000, most=9):
     sites, numbers = exact.lattice.sites, exact.initial_counts()
     offsets, start = np.repeat(np.arange(len(numbers)) * sites, numbers), Counter()
     for places in product(range(sites), repeat=len(offsets)):

@@ -103,6 +103,11 @@ def test_a_users_own_claims(tmp_path):
     assert "exceeds the derived form by m*(m + 1/c)" in rows[4].detail
 
 
+def test_a_species_named_i_keeps_its_field(tmp_path):
+    (row,) = check(tmp_path, [("rate(I)", "beta*s*i - nu*i")], 'model = "sir"\n').equations
+    assert row.status == "agrees"
+
+
 def test_claims_about_a_fixed_point_without_a_closed_form(tmp_path):
     head = """model = '''
     reactions = ["0 -> A : h", "A -> 0 : 1", "3 A -> 2 A : c"]

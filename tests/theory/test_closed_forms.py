@@ -12,7 +12,8 @@ from networks import build, cubic, immigration
 import doipeliti as dp
 from doipeliti.theory.algebra import Fractions, interpret
 from doipeliti.theory.closed_forms.integrals import Complex, integrate
-from doipeliti.theory.closed_forms.problem import Problem, evaluate
+from doipeliti.theory.closed_forms.problem import Problem
+from doipeliti.theory.evaluators import evaluate
 
 LV = dp.load("lotka-volterra").updated({"mu": 0.8, "sigma": 1.3, "D": 0.7})
 NEUTRAL = LV.updated({"rho": "inf"})
@@ -181,6 +182,14 @@ def test_what_diverges_is_named():
     assert forms.values["D_R"] > 0.7
 
 
+def test_a_conserved_total_takes_the_whole_pole_with_it():
+    game = dp.load("on-site-rock-paper-scissors").updated({"mu": 0})
+    assert [*dp.closed_form(game, dim=1).values.values()] == [0, 0, 0, None, None, None]
+    omega = 0.05 * 10 * math.sqrt(3)
+    damping = (3 - math.sqrt(3)) * 0.05 * omega**1.5 / (48 * math.pi)
+    assert dp.closed_form(game, dim=3).values["gamma_R"] == pytest.approx(damping)
+
+
 def test_unequal_diffusivities_leave_an_integral_with_its_value():
     model = replace(immigration(), diffusion=(sp.S.One, sp.Rational(1_000_001, 10**6)))
     remaining = dp.closed_form(model, dim="3/2")
@@ -199,3 +208,17 @@ def test_numpy_module_stands_alone(dim, cutoff):
         expected = evaluate(expression, forms.symbols | {sp.Symbol("d"): sp.Rational(5, 2)})
         assert found[key][0] == pytest.approx(expected, rel=1e-12)
         assert math.isfinite(found[key][1])
+
+
+def test_the_module_follows_a_fixed_point_that_has_no_formula():
+    reactions = ["0 -> A : h", "A -> 0 : 1", "3 A -> 2 A : c"]
+    model, module = build(reactions, {"A": 10}, {"A": 1}, {"h": 20, "c": 0.01}), {}
+    exec(dp.closed_form(model, dim=1).numpy(), module)
+    other = dp.predict(model.updated({"c": 0.02, "h": 30}), continuum=True).modes[0]
+    assert module["gamma_R"](c=[0.01, 0.02], h=30)[1] == pytest.approx(other.damping.one_loop)
+
+
+def test_detailed_balance_leaves_the_densities_alone():
+    reactions, rates = ["A + B -> C : on", "C -> A + B : off"], {"on": 0.1, "off": 1}
+    model = build(reactions, {"A": 10, "B": 6}, dict.fromkeys("ABC", 1), rates)
+    assert dp.closed_form(model, dim=1).A_c == 0

@@ -178,3 +178,15 @@ def test_the_command(capsys):
     assert document["times"] == [0, 0.5, 1] and document["variance"]["S"][0] == 5 * 128
     assert np.shape(document["pair_correlation"]["fourier"]["S,I"]) == (3, 65)
     assert run(["evolve", "sir", "--time", "-1"]) == 2
+
+
+def test_a_drift_in_the_covariance_of_conserved_totals_is_named():
+    binding = build(["A + B -> C : 0.1", "C -> A + B : 1"], {"A": 10, "B": 6})
+    loop, closed = (
+        dp.evolve(binding, time=30, samples=7, method=m) for m in ("one-loop", "closure")
+    )
+    assert "covariance of the conserved totals drift" in loop.warnings[0]
+    assert not closed.warnings
+    assert closed.mean["A"][-1] == pytest.approx(
+        dp.predict(binding).densities["A"].one_loop, abs=0.01
+    )

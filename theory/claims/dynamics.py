@@ -102,7 +102,7 @@ class Dynamics(Derived):
         for r in theory.model.reactions:
             # Weighted by zⁿ, a Poisson state has the factorial moments of one with the mean zφ.
             firing = monomial([*map(sp.Mul, z, theory.notation.fields)], r.reactants)
-            total += theory._finite(r.rate) * firing * (monomial(z, r.change) - 1)
+            total += theory.finite(r.rate) * firing * (monomial(z, r.change) - 1)
         return total
 
     def matrix(self, name: str) -> Any:

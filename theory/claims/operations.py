@@ -62,9 +62,9 @@ def vocabulary(context: "Context") -> tuple[dict, dict]:
     functions = {name: lambda x, function=function: function(x) for name, function in unary.items()}
     functions |= {"gamma": functions["Gamma"], "atan2": lambda y, x: sp.atan2(y, x, evaluate=False)}
     functions |= {f.__name__: f for f in (replace, diff, coefficient, degree, limit, integrate_out)}
-    return {
-        name: value for name, value in names.items() if name not in context.model.species
-    }, FUNCTIONS | functions
+    if "i" in map(str.lower, context.model.species):  # its field has that name
+        del names["i"]
+    return names, FUNCTIONS | functions
 
 
 def _symbol(candidate: Any) -> Any:

@@ -10,7 +10,7 @@ import sympy as sp
 from ...model import Refusal
 from ...model.errors import within
 from ..closed_forms.mode_sums import DRIFT, RATES, SPREAD, Loops, ModeSums, S, X, kernel
-from ..closed_forms.problem import chosen_mode
+from ..closed_forms.spectrum import chosen_mode
 from ..modes import eigenvectors
 from ..notation import integral, pairs
 
@@ -47,6 +47,7 @@ def vocabulary(context: "Context") -> tuple[dict, dict]:
                 context.theory.hopping,
                 context.theory.notation.named[end],
             )[1]
+    names["uniform_action"] = lambda: context.theory.uniform.shifted_action
     return names | {"hard_action": derived.hard_action}, {
         name: getattr(derived, name) for name in CALLS
     }

@@ -4,8 +4,9 @@ from typing import Any
 
 from ...model import Model, Refusal
 from ...model.lattice import whole_number
+from ..evaluators import evaluate
 from ..setting import MAX_DIM, positive
-from .problem import NoClosedForm, Problem, evaluate
+from .problem import NoClosedForm, Problem
 from .remaining import remaining_integrals
 from .result import ClosedForm
 
@@ -55,8 +56,8 @@ def closed_form(
     for key, expression in expressions.items():
         if expression is None or not expression.free_symbols <= numbers.keys():
             continue
-        if (limit := limits[key]) and numbers[problem.damping] == 0:
-            if limit.singular != 0 and dim <= 2:
+        if problem.damping and numbers[problem.damping] == 0:
+            if not (limit := limits[key]) or (limit.singular != 0 and dim <= 2):
                 warnings.append(f"{key} diverges as gamma0 goes to 0; give it a value")
                 continue
             expression = limit.leading
@@ -69,6 +70,7 @@ def closed_form(
         values=values,
         units=dict(zip(keys, problem.renormalisation.units, strict=False)),
         definitions=problem.spectrum.definitions,
+        conditions=() if problem.remarks else problem.theory.expansion.background.conditions,
         symbols=numbers,
         small_gamma0={key: limit.leading for key, limit in limits.items() if limit},
         singular={key: limit.singular for key, limit in limits.items() if limit},

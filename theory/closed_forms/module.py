@@ -13,6 +13,20 @@ if TYPE_CHECKING:
     from .result import ClosedForm
 
 RESERVED = {"numpy", "math", "scipy", "evaluate", "float"}
+NEWTON = '''
+
+def _newton(system, x):
+    """The fixed point, followed from the model's own; nan where it is lost."""
+    for _ in range(100):
+        rows = system(*x)
+        table = numpy.stack(numpy.broadcast_arrays(*sum(rows, [])), -1)
+        table = table.reshape(*table.shape[:-1], len(rows), -1)
+        steps = numpy.moveaxis(numpy.linalg.pinv(table[..., 1:]) @ table[..., :1], -2, 0)[..., 0]
+        x = [numpy.clip(old - step, old / 2, old * 2) for old, step in zip(x, steps)]
+        settled = numpy.all([abs(step) <= 1e-12 * new for step, new in zip(steps, x)], axis=0)
+        if settled.all():
+            break
+    return [numpy.where(settled, value, numpy.nan) for value in x]'''
 
 
 class _Printer(NumPyPrinter):
@@ -37,32 +51,38 @@ def numpy_module(forms: "ClosedForm") -> str:
         raise Refusal(
             "there is no closed form to write as a module; `predict` evaluates the integrals"
         )
-    parts = [*known.values(), *forms.definitions.values()]
+    parts = [*known.values(), *forms.definitions.values(), *forms.conditions]
     symbols = sorted(
         set().union(*(part.free_symbols for part in parts)) | {*forms.definitions}, key=str
     )
-    if implicit := [
-        s for s in symbols if s in forms.notation.densities and s not in forms.definitions
-    ]:
-        remark = f"# {', '.join(map(_safe, implicit))}: densities, to change with the parameters."
-    else:
-        remark = ""
+    implicit = [s for s in symbols if s in forms.notation.densities and s not in forms.definitions]
     taken = set(RESERVED)
     names = {key: _identifier(str(key), taken) for key in (*known, *symbols)}
     renamed = {symbol: sp.Symbol(names[symbol]) for symbol in symbols}
-    inputs = [symbol for symbol in symbols if symbol not in forms.definitions]
+    inputs = [symbol for symbol in symbols if symbol not in (*forms.definitions, *implicit)]
     signature = ", ".join(
         names[s] + (f"={float(forms.symbols[s])!r}" if s in forms.symbols else "") for s in inputs
     )
     printer = _Printer()
 
+    def code(expression: Any) -> str:
+        return printer.doprint(expression.xreplace(renamed))
+
+    preamble = [f"{names[s]} = {code(e)}" for s, e in forms.definitions.items()]
+    if implicit:
+        unknowns = "".join(f"{names[s]}, " for s in implicit)
+        rows = (", ".join(map(code, [c, *map(c.diff, implicit)])) for c in forms.conditions)
+        guess = [float(forms.symbols[s]) for s in implicit]
+        # The conserved totals come first among the definitions, and the conditions need them.
+        totals = sum(any(c.has(s) for c in forms.conditions) for s in forms.definitions)
+        preamble.insert(
+            totals, f"{unknowns}= _newton(lambda {unknowns}: [[{'], ['.join(rows)}]], {guess})"
+        )
+
     def function(name: str, results: list[Any], template: str) -> str:
         steps, finals = sp.cse([e.xreplace(renamed) for e in results], sp.numbered_symbols("_t"))
         lines = [f"{names[s]} = numpy.asarray({names[s]}, float)" for s in inputs]
-        lines += [
-            f"{names[s]} = {printer.doprint(e.xreplace(renamed))}"
-            for s, e in forms.definitions.items()
-        ]
+        lines += preamble
         lines += [f"{symbol} = {printer.doprint(step)}" for symbol, step in steps]
         lines.append("return " + template.format(*map(printer.doprint, finals)))
         return f"def {name}({'*, ' * bool(signature)}{signature}):\n    " + "\n    ".join(lines)
@@ -73,7 +93,7 @@ def numpy_module(forms: "ClosedForm") -> str:
         "import math\n\nimport numpy",
         *["import scipy.special"] * any(part.has(sp.hyper) for part in parts),
         "\n_gamma = numpy.vectorize(math.gamma, [float])",
-        *[remark] * bool(remark),
+        *[NEWTON] * bool(implicit),
     ]
     functions = [function(names[key], [expression], "{}") for key, expression in known.items()]
     return (

@@ -1,7 +1,6 @@
 """One model in one scheme: its integrands, and their integrals in any dimension."""
 
-from collections import defaultdict
-from functools import cached_property
+from functools import cache, cached_property
 from math import floor
 from typing import Any, NamedTuple
 
@@ -11,15 +10,14 @@ import sympy as sp
 from ...model import Model, Refusal
 from ...model.errors import unknown, within
 from ...model.expression import exact
-from ..algebra import compact
 from ..convergence import INFRARED, NO_POLE
 from ..derivation import Theory
-from ..evaluators import evaluator
+from ..evaluators import evaluate
 from .integrals import ZERO, gathered, integrate, large_k_power
 from .mode_sums import ModeSums
 from .schemes import SCHEMES, Quantity, Renormalisation, lifted
-from .small_damping import Limit, small_damping
-from .spectrum import DIGITS, ExactSpectrum, NumericSpectrum, Spectrum
+from .small_damping import Limit, by_radical, small_damping
+from .spectrum import DIGITS, ExactSpectrum, NumericSpectrum, Spectrum, chosen_mode
 
 
 class Formula(NamedTuple):
@@ -42,6 +40,7 @@ class Problem:
         if scheme not in SCHEMES:
             raise unknown("scheme", scheme, SCHEMES)
         self.scheme, self.mode, self.remarks = scheme, mode, []
+        self._at = cache(self._in_dimension)
         self.theory = own = Theory(model)
         own.require_local("the closed form")
         if own.fixed_point.stability == "unstable":
@@ -126,22 +125,30 @@ class Problem:
     @property
     def damping(self) -> Any:
         """The symbol γ₀ of the bare damping, where the formulas have one."""
-        bare = self.renormalisation.rates["gamma_R"].bare
-        return (
-            bare
-            if bare.is_Symbol
-            and bare not in self.theory.model.symbols.values()
-            and self.renormalisation.rates["omega_R"].bare != 0
-            else None
+        damping, frequency = (
+            self.renormalisation.rates[key].bare for key in ("gamma_R", "omega_R")
         )
+        ours = damping.is_Symbol and damping not in self.theory.model.symbols.values()
+        return damping if ours and frequency != 0 else None
 
-    def _at(self, key: str, dim: Any) -> Quantity:
+    def _in_dimension(self, key: str, dim: Any) -> Quantity:
         quantity, d = self.renormalisation.quantities[key], self.theory.notation.d
-        terms = (
-            (place, c.map(lambda part: part.xreplace({d: dim})))
-            for place, c in quantity.integrand.items()
-        )
-        return quantity if dim == d or key != "D_R" else Quantity(quantity.bare, gathered(terms))
+        terms = quantity.integrand
+        if dim != d and key == "D_R":
+            terms = gathered(
+                (p, c.map(lambda part: part.xreplace({d: dim}))) for p, c in terms.items()
+            )
+        # The algebra does not know what a density without a rational formula satisfies.
+        if any(
+            density.has(*self.theory.notation.densities)
+            for density in self.theory.expansion.background.densities
+        ):
+            terms = {p: c for p, c in terms.items() if not all(map(self._is_zero, (c.re, c.im)))}
+        return Quantity(quantity.bare, terms)
+
+    def _is_zero(self, coefficient: Any) -> bool:
+        factors = (f.as_base_exp()[0] for f in sp.Mul.make_args(sp.numer(coefficient)))
+        return any(self._vanishes([*sp.Add.make_args(factor)]) for factor in factors)
 
     def _vanishes(self, terms: list[Any]) -> bool:
         """Whether a sum is zero for all parameters, judged at a point near the model's."""
@@ -152,14 +159,28 @@ class Problem:
     @cached_property
     def _nearby(self) -> dict[Any, Any]:
         values = {self.theory.notation.d: sp.Rational(17, 7), **self.spectrum.values}
-        if (
-            isinstance(self.spectrum, ExactSpectrum)
-            and not self.theory.expansion.background.conditions
-        ):
-            for index, (symbol, value) in enumerate(values.items()):
-                values[symbol] = (value or sp.S.One) * (1 + sp.Rational(1, 10_007 + 1009 * index))
-            for symbol, definition in self.spectrum.definitions.items():
-                values[symbol] = definition.xreplace(values).evalf(DIGITS)
+        if not isinstance(self.spectrum, ExactSpectrum):
+            return values
+        for index, (symbol, value) in enumerate(values.items()):
+            values[symbol] = (value or sp.S.One) * (1 + sp.Rational(1, 10_007 + 1009 * index))
+        definitions, conditions = (
+            self.spectrum.definitions,
+            self.theory.expansion.background.conditions,
+        )
+        if unknowns := [
+            s for s in self.theory.notation.densities if any(c.has(s) for c in conditions)
+        ]:
+            values |= {
+                s: e.xreplace(values)
+                for s, e in definitions.items()
+                if any(c.has(s) for c in conditions)
+            }
+            known = {s: value for s, value in values.items() if s not in unknowns}
+            equations = [condition.xreplace(known) for condition in conditions]
+            found = sp.nsolve(equations, unknowns, [values[s] for s in unknowns], prec=DIGITS)
+            values |= dict(zip(unknowns, found, strict=True))
+        for symbol, definition in definitions.items():
+            values[symbol] = definition.xreplace(values).evalf(DIGITS)
         return values
 
     def critical_dimension(self, key: str, dim: Any) -> int | None:
@@ -170,10 +191,13 @@ class Problem:
 
     def formula(self, key: str, dim: Any, cutoff: Any = None) -> Formula:
         quantity, remarks = self._at(key, dim), []
-        real = (mass.re for mass, _ in quantity.integrand if mass.im == 0)
+        # Damping and frequency are parts of one pole, and neither exists without the other.
+        related = ("gamma_R", "omega_R") if key in ("gamma_R", "omega_R") else (key,)
+        places = [place for other in related for place in self._at(other, dim).integrand]
+        real = (mass.re for mass, _ in places if mass.im == 0)
         if any(evaluate(mass, self.spectrum.values) < -1e-20 for mass in real):
             return Formula(None, NO_POLE)
-        if lowest := max((2 * n for mass, n in quantity.integrand if mass == ZERO), default=0):
+        if lowest := max((2 * n for mass, n in places if mass == ZERO), default=0):
             if not dim.is_number:
                 remarks.append(f"diverges at small k for d ≤ {lowest}")
             elif dim <= lowest:
@@ -197,55 +221,12 @@ class Problem:
         if not found:
             return None
         leading = (
-            self._by_radical(found.leading) if dim.is_number and cutoff is None else found.leading
+            by_radical(found.leading, self.spectrum.shortened)
+            if dim.is_number and cutoff is None
+            else found.leading
         )
         return Limit(quantity.bare + leading, found.singular)
-
-    def _by_radical(self, expression: Any) -> Any:
-        """One rational function for each product of roots, logarithms and constants."""
-        groups: dict[Any, Any] = defaultdict(int)
-        for term in sp.Add.make_args(sp.expand_mul(expression)):
-            powers = (factor.as_base_exp() for factor in sp.Mul.make_args(term))
-            whole = sp.Mul(
-                *(
-                    b ** floor(e)
-                    for b, e in powers
-                    if b.is_rational_function() and (b.is_Rational or not b.is_number)
-                )
-            )
-            groups[term / whole if whole else sp.S.One] += whole
-        return sp.Add(
-            *(
-                key * compact(self.spectrum.shortened(compact(value)))
-                for key, value in groups.items()
-            )
-        )
-
-
-def chosen_mode(rates: list[complex], number: int | None) -> int:
-    """Modes count as in `predict`; −m is m's conjugate, and None the slowest that relaxes."""
-    upper = [m for m, rate in enumerate(rates) if rate.imag >= 0]
-    order = sorted(upper, key=lambda m: (rates[m].real, -rates[m].imag))
-    if number is None:
-        return next((m for m in order if rates[m]), 0)
-    if not 1 <= abs(number) <= len(order):
-        raise Refusal(f"there is no mode {number}; they run from 1 to {len(order)}")
-    mode = order[abs(number) - 1]
-    mirror = min(range(len(rates)), key=lambda m: abs(rates[m] - rates[mode].conjugate()))
-    return mode if number > 0 else mirror
 
 
 class NoClosedForm(Refusal):
     """The integrals exist, but only as integrals."""
-
-
-def evaluate(expression: Any, values: dict[Any, Any]) -> Any:
-    """To 30 digits or better. Each value is nudged, so that masses which happen to be equal at
-    these parameters give their limit rather than 0/0."""
-    symbols = sorted(expression.free_symbols, key=str)
-    with mp.workdps(300):
-        numbers = [
-            mp.mpmathify(sp.sympify(values[s]).evalf(300)) * (1 + mp.sqrt(i + 2) / 10**36)
-            for i, s in enumerate(symbols)
-        ]
-        return mp.mpf(mp.re(evaluator(symbols, expression, "mpmath")(*numbers)))

@@ -73,6 +73,7 @@ def remaining_integrals(problem: Problem, dim: Any, cutoff: Any, reason: str) ->
             notation.symbol("M"): theory.expansion.relaxation,
             **theory.expansion.background.definitions,
         },
+        conditions=theory.expansion.background.conditions,
         symbols=numbers,
         small_gamma0={},
         singular={},

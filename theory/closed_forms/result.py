@@ -17,7 +17,8 @@ class ClosedForm:
     """Each key of `expressions` is also an attribute. None stands for what `warnings` explains.
 
     A density is its mean-field value plus its unit times its counter-term. `definitions` gives
-    the abbreviations in the expressions, and `symbols` the number of each symbol.
+    the abbreviations in the expressions, and `symbols` the number of each symbol. `conditions`
+    vanish, and fix the densities that have no formula.
     """
 
     model: str
@@ -27,6 +28,7 @@ class ClosedForm:
     values: dict[str, float | None]
     units: dict[str, Any]
     definitions: dict[Any, Any]
+    conditions: tuple[Any, ...]
     symbols: dict[Any, Any]
     small_gamma0: dict[str, Any]
     singular: dict[str, Any]
@@ -50,6 +52,7 @@ class ClosedForm:
             "values": self.values,
             "units": texts(self.units),
             "definitions": texts(self.definitions),
+            "conditions": [*map(sp.sstr, self.conditions)],
             "symbols": {str(symbol): float(self.symbols[symbol]) for symbol in self._used()},
             "small_gamma0": texts(self.small_gamma0),
             "singular": texts(self.singular),
@@ -58,6 +61,7 @@ class ClosedForm:
 
     def _used(self) -> list[Any]:
         parts = [*self.expressions.values(), *self.definitions.values(), *self.units.values()]
+        parts += self.conditions
         used = set().union(*(part.free_symbols for part in parts if part is not None))
         return sorted(used & self.symbols.keys(), key=str)
 
@@ -91,6 +95,7 @@ class ClosedForm:
             Equation(Label(f"unit of {key}", rf"\text{{unit of }}{tex_name(key)}"), unit)
             for key, unit in self.units.items()
         )
+        yield from (Equation(sp.S.Zero, condition) for condition in self.conditions)
         yield from (Equation(*item) for item in self.definitions.items())
         yield from (Equation(symbol, part) for part, symbol in short.items())
         if self.small_gamma0:
@@ -106,7 +111,14 @@ class ClosedForm:
                 for key, term in singular.items()
             )
         if values := {key: value for key, value in self.values.items() if value is not None}:
-            yield "At " + ", ".join(f"{s} = {cell(self.symbols[s])}" for s in self._used()) + ":"
+            yield (
+                "At "
+                + (
+                    ", ".join(f"{s} = {cell(self.symbols[s])}" for s in self._used())
+                    or "the model's rates"
+                )
+                + ":"
+            )
             yield from (Equation(_label(key), sp.Float(value, 12)) for key, value in values.items())
 
     def _abbreviations(self, expressions: Any) -> dict[Any, Any]:

@@ -1,9 +1,13 @@
 """The terms that survive as the bare damping γ₀ goes to zero."""
 
+from collections import defaultdict
+from collections.abc import Callable
+from math import floor
 from typing import Any, NamedTuple
 
 import sympy as sp
 
+from ..algebra import compact
 from .integrals import ZERO, Complex, Integrand, gathered, integrate
 
 
@@ -43,3 +47,18 @@ def small_damping(
         gathered(kept), dim, diffusivity
     )
     return Limit(leading, sp.factor(singular))
+
+
+def by_radical(expression: Any, shortened: Callable[[Any], Any]) -> Any:
+    """One rational function for each product of roots, logarithms and constants."""
+
+    def rational(factor: Any) -> Any:
+        base, exponent = factor.as_base_exp()
+        plain = base.is_rational_function() and (base.is_Rational or not base.is_number)
+        return base ** floor(exponent) if plain else 1
+
+    groups: dict[Any, Any] = defaultdict(int)
+    for term in filter(None, sp.Add.make_args(sp.expand_mul(expression))):
+        whole = sp.Mul(*map(rational, sp.Mul.make_args(term)))
+        groups[term / whole] += whole
+    return sp.Add(*(key * compact(shortened(compact(value))) for key, value in groups.items()))

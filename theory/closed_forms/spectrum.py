@@ -202,3 +202,16 @@ class NumericSpectrum(Spectrum):
         return tuple(
             sp.Float(part, 30) if part else sp.S.Zero for part in (number.real, number.imag)
         )  # pyright: ignore[reportReturnType]
+
+
+def chosen_mode(rates: list[complex], number: int | None) -> int:
+    """Modes count as in `predict`; −m is m's conjugate, and None the slowest that relaxes."""
+    upper = [m for m, rate in enumerate(rates) if rate.imag >= 0]
+    order = sorted(upper, key=lambda m: (rates[m].real, -rates[m].imag))
+    if number is None:
+        return next((m for m in order if rates[m]), 0)
+    if not 1 <= abs(number) <= len(order):
+        raise Refusal(f"there is no mode {number}; they run from 1 to {len(order)}")
+    mode = order[abs(number) - 1]
+    mirror = min(range(len(rates)), key=lambda m: abs(rates[m] - rates[mode].conjugate()))
+    return mode if number > 0 else mirror

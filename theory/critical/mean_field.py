@@ -15,7 +15,7 @@ import sympy as sp
 from ...model import Model, Reaction
 from ...model.network import Partner
 from ...model.rules import NEIGHBOUR, Rules, beyond_mass_action, capacity
-from ..action import Action, _monomial
+from ..action import Action, monomial
 from ..notation import pairs
 
 Counts = tuple[int, ...]
@@ -42,7 +42,7 @@ class MeanField(Action):
 
     def _room(self, site: tuple[Counts, Counts], total: Any) -> Any:
         added = max(0, sum(site[1]) - sum(site[0]))
-        return (1 - total * self._finite(1 / self.source.rules.capacity)) ** added
+        return (1 - total * self.finite(1 / self.source.rules.capacity)) ** added
 
     @cached_property
     def hamiltonian(self) -> Any:
@@ -76,8 +76,8 @@ class MeanField(Action):
         for reaction in (*self.live, *(self._moves() if game else ())):
             if reaction.partner:
                 ends = list(zip(_sites(reaction), (fields, there), strict=True))
-                propensity = self._finite(reaction.rate) * sp.Mul(
-                    *(_monomial(n, site[0]) * self._room(site, sum(n)) for site, n in ends)
+                propensity = self.finite(reaction.rate) * sp.Mul(
+                    *(monomial(n, site[0]) * self._room(site, sum(n)) for site, n in ends)
                 )
                 for ((before, after), _), (_, other) in zip(ends, ends[::-1], strict=True):
                     change = sp.Matrix(after) - sp.Matrix(before)

@@ -53,8 +53,8 @@ class Landscape:
             evaluator(arguments, part.xreplace(absent)) for part in parts
         )
         amounts = [r.rate for r in theory.live] + list(model.initial)
-        self._amounts = evaluator([symbols], [theory._finite(a) for a in amounts])
-        self._start = evaluator([symbols], [theory._finite(a) for a in sector.start])
+        self._amounts = evaluator([symbols], [theory.finite(a) for a in amounts])
+        self._start = evaluator([symbols], [theory.finite(a) for a in sector.start])
         self.laws = np.array(sector.quiet_laws, float).reshape(sector.quiet_laws.shape)
         used = parts[0].free_symbols | sector.start.free_symbols
         self.parameters = [name for name in self.values if model.symbols[name] in used]

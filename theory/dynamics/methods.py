@@ -21,6 +21,7 @@ from .states import TooLarge
 from .variational import variational
 
 METHODS = ("mean-field", "one-loop", "two-loop", "closure", "variational", "exact")
+LEAK = 0.02  # of the variance of a Poisson total
 MAX_SITES = 2**22
 MAX_UNKNOWNS = 3_000_000
 MAX_KEPT = 100_000_000  # numbers in the result
@@ -75,6 +76,7 @@ def follow(model: Model, time: Any, samples: int, method: str, patience: float =
             times,
             _by_species(model, means),
             _by_species(model, variances),
+            warnings=_leaks(model, method, times, means, spectra[:, 0]),
             stopped=stop and _explain(stop, method, system, waves, orbits),
             _pairs=(orbits, np.moveaxis(spectra, 0, 1)),
         )
@@ -119,6 +121,27 @@ def _by_species(model: Model, values: np.ndarray) -> dict[str, np.ndarray]:
 
 def _padded(rows: Any, times: np.ndarray) -> np.ndarray:
     return np.array([*rows, *[np.nan * rows[0]] * (len(times) - len(rows))])
+
+
+def _leaks(
+    model: Model, method: str, times: np.ndarray, means: np.ndarray, pairs: np.ndarray
+) -> list[str]:
+    """The loop equations conserve the covariance of conserved totals only to their own order.
+
+    Unless every particle counts once in a single total, what they miss adds up with time.
+    """
+    laws = np.array(model.conservation_laws(), float).reshape(-1, len(model.species))
+    poisson = np.einsum("ai,ti,bi->tab", laws, means, laws)
+    covariance = poisson + laws @ pairs @ laws.T
+    lost = (abs(covariance - covariance[0]) > LEAK * abs(poisson[0]).max(initial=0)).any(
+        axis=(1, 2)
+    )
+    if not lost.any():
+        return []
+    return [
+        f"by t = {times[lost.argmax()]:.4g}, {method} has let the covariance of the conserved "
+        "totals drift, and the means drift with it; closure and exact keep it fixed"
+    ]
 
 
 def _explain(stop: Stop, method: str, system: System, waves: Waves, orbits: Orbits) -> str:
