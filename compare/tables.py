@@ -16,6 +16,7 @@ from ..sim import Simulation
 MAX_BYTES = 500_000_000
 UNIT = re.compile(r"\s*[(\[].*[)\]]$")
 GROUPED = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}")  # a thousand and more, or a little over one?
+COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #N/A or #DIV/0!
 
 Line = tuple[int, list[str]]
 
@@ -30,7 +31,7 @@ def read_table(path: Path, model: Model) -> Simulation:
             rows = [
                 (start + 1 + reader.line_num, cells)
                 for cells in reader
-                if "".join(cells).strip() and not cells[0].lstrip().startswith("#")
+                if "".join(cells).strip() and not COMMENT.match(cells[0])
             ]
         except csv.Error as error:
             raise Refusal(f"line {start + 1 + reader.line_num}: {error}") from None
@@ -97,6 +98,8 @@ def _runs(model: Model, values: np.ndarray, labels: np.ndarray) -> Simulation:
     times = runs[0][:, 0]
     if any(len(run) != len(times) or (run[:, 0] != times).any() for run in runs):
         raise Refusal("the runs do not all have the same times")
+    if len(twice := times[1:][np.diff(times) == 0]):
+        raise Refusal(f"time {twice[0]:g} occurs twice; tell runs apart in a column headed run")
     even = np.linspace(times[0], times[-1], len(times))
     if not abs(times - even).max() < 0.06 * (even[1] - even[0]):
         gaps = np.diff(times)

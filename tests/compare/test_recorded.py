@@ -66,6 +66,8 @@ def test_tables_as_they_are_saved(tmp_path_factory, numbers, marks, title, encod
         ("t;A;B\n0;1,234;2\n1;1,500;2", "ambiguous"),
         ("t;A;B\n0;1,5;2\n1;1.500;2", "line 3"),
         ("t,A,B\n0,1,2\n1,1,2\n2,1,2\n5,1,2", "5 follows 2"),
+        ("t,A,B\n0,1,2\n1,1,2\n0,1,2\n1,1,2", "time 0 occurs twice"),
+        ("t,A,B\n# a remark\n#DIV/0!,1,2\n1,1,2\n2,1,2", "line 3: .*#DIV/0!"),
     ],
 )
 def test_bad_tables_name_the_line(tmp_path, text, cause):
