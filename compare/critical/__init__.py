@@ -43,8 +43,7 @@ def critical(
     if not (measure or front):
         return result
 
-    from ...sim.runner import choose_seed
-    from ..counting.measure import part_progress, part_seed
+    from ...sim.runner import choose_seed, part_progress, part_seed
     from .exponent import measure_decay
     from .invasion import measure_front
     from .runs import Runner

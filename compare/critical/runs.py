@@ -14,11 +14,12 @@ import xarray as xr
 from ...model import Model
 from ...model.rules import beyond_mass_action
 from ...sim import simulate
+from ...sim.runner import part_progress, part_seed
 from ...sim.steps import simulate_steps
 from ...sim.steps.ensemble import LEAST_ACCEPTANCE
 from ...sim.steps.game import arrange
 from ...sim.steps.table import pair_table
-from ..counting.measure import Progress, part_progress, part_seed
+from .result import Progress
 
 # Costs, in attempts of the table kernel, which take about 12 ns.
 EVENT = 1.5  # an event in continuous time
