@@ -1,6 +1,6 @@
 """`compare_to_simulation`: the stationary state or a time course, beside the simulated one."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from os import PathLike
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..model import Model, Refusal
-from ..model.display import html_table
+from ..model.display import Progress, html_table
 from ..sim import Simulation, load_run
 from ..sim.runner import choose_seed, part_progress, part_seed
 from ..theory.setting import positive
@@ -126,7 +126,7 @@ def compare_to_simulation(
     data: Simulation | str | PathLike[str] | None = None,
     seed: int | None = None,
     workers: int | None = None,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress = None,
 ) -> Comparison | CourseComparison:
     """Simulate the stationary state, and judge mean field and one loop by it.
 

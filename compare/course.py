@@ -1,6 +1,5 @@
 """A simulated time course, with every method of `evolve` that reaches the model laid over it."""
 
-from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..model import Model, Refusal
-from ..model.display import html_table
+from ..model.display import Progress, html_table
 from ..model.lattice import whole_number
 from ..sim import Simulation
 from ..theory.dynamics import Evolution, follow
@@ -166,7 +165,7 @@ def compare_course(
     samples: int | None = None,
     runs: int | None = None,
     workers: int | None = None,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress = None,
     note: str | None = None,
 ) -> CourseComparison:
     samples, notes = SAMPLES if samples is None else samples, [note] if note else []

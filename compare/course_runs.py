@@ -1,6 +1,5 @@
 """The simulated side of a time course: how long, how many runs, and what is measured."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
@@ -10,6 +9,7 @@ from scipy import fft
 from scipy.optimize import linprog
 
 from ..model import Model, Refusal
+from ..model.display import Progress
 from ..sim import Simulation, simulate
 from ..sim.runner import part_progress, part_seed
 from ..theory.action import Action
@@ -60,7 +60,7 @@ def simulate_course(
     runs: int,
     seed: int,
     workers: int | None,
-    progress: Callable[[float], None] | None,
+    progress: Progress,
 ) -> Simulation:
     """In batches, so that snapshots can be reduced to `pair_products` before they fill memory."""
     step = max(4, BATCH // (len(times) * len(model.species) * model.lattice.sites))

@@ -1,6 +1,6 @@
 """One stationary state: the prediction, the measurement, and a verdict on each quantity."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..model import Model, Refusal
+from ..model.display import Progress
 from ..sim import Simulation, simulate
 from ..theory.correlation import correlation_correction, equal_time_covariance
 from ..theory.poles import poles
@@ -49,9 +50,7 @@ class Trial:
                 return cls(setting, predicted, mode, make_plan(setting, pole, time, runs))
         raise Refusal("no reaction changes any density, so there is nothing to compare")
 
-    def run(
-        self, seed: int, workers: int | None, progress: Callable[[float], None] | None
-    ) -> "Outcome":
+    def run(self, seed: int, workers: int | None, progress: Progress) -> "Outcome":
         plan = self.plan
         steps = plan.discard + plan.samples
         simulation = simulate(

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..model import Model, Refusal
-from ..model.display import html_table
+from ..model.display import Progress, html_table
 from ..model.errors import unknown, within
 from ..model.expression import exact
 from ..model.spelling import find
@@ -105,7 +105,7 @@ def sweep(
     command: str = "predict",
     *,
     seed: int | None = None,
-    progress: Callable[[float], object] | None = None,
+    progress: Progress = None,
     **options: Any,
 ) -> Sweep:
     """Call "predict", "rates" or "compare" with `options`, at every combination of the values.

@@ -1,10 +1,12 @@
-"""Results as tables in a notebook."""
+"""What a user sees of a job: its progress, and its results as tables in a notebook."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from html import escape
 from typing import Any
 
 import mpmath as mp
+
+Progress = Callable[[float], object] | None  # hears the share of a job that is done
 
 
 def cell(value: Any, digits: int = 8) -> str:

@@ -57,15 +57,22 @@ class Structure:
     equal_hops: bool
     binary: bool  # the size is a power of two
     large: bool  # the occupations outgrow the processor's caches
+    tallied: bool  # each process's events are counted
 
     @classmethod
-    def of(cls, model: Model) -> "Structure":
+    def of(cls, model: Model, tallied: bool = False) -> "Structure":
         spatial = model.lattice.size > 1
         channels = tuple(_channel(reaction, spatial) for reaction in model.reactions)
         equal = len(set(model.numbers(model.diffusion))) == 1
         directions, binary = 2 * model.lattice.dim * spatial, model.lattice.size.bit_count() == 1
         large = model.lattice.sites * len(model.species) > 200_000
-        return cls(len(model.species), channels, directions, equal or not spatial, binary, large)
+        equal = equal or not spatial
+        return cls(len(model.species), channels, directions, equal, binary, large, tallied)
+
+    @property
+    def processes(self) -> int:
+        """The hops of each species, then the reactions."""
+        return self.species + len(self.channels)
 
     @property
     def width(self) -> int:

@@ -27,10 +27,11 @@ class Samples(NamedTuple):
     counts: np.ndarray  # [time, species]
     modes: np.ndarray  # [time, mode, species]
     snapshots: np.ndarray  # [time, species, site], with no sites unless they are wanted
+    tallies: np.ndarray  # [time, process], the events so far, with no processes unless wanted
 
 
 @internal
-def _record(ints: np.ndarray, n: np.ndarray, out: Samples) -> int:
+def _record(ints: np.ndarray, reals: np.ndarray, n: np.ndarray, out: Samples) -> int:
     """Take the next sample, and return about how many attempts that was worth."""
     index, sites, size = ints[at.SAMPLE], ints[at.SITES], ints[at.SIZE]
     width, last = len(ints) - CAPS, out.phases.shape[1] - 1
@@ -53,6 +54,9 @@ def _record(ints: np.ndarray, n: np.ndarray, out: Samples) -> int:
                     part, rest = part * out.phases[mode, axis, rest % size], rest // size
                 amplitude += part
             out.modes[index, mode, s] = amplitude
+    processes = out.tallies.shape[1]
+    for process in range(processes):
+        out.tallies[index, process] = reals[RATES + processes + process]
     ints[at.SAMPLE] += 1
     return 50 + len(n) * (1 + len(out.phases)) // 4
 
@@ -192,7 +196,7 @@ def run_list(address: int, m: Machine, tables: Tables, out: Samples, budget: int
         call(address, m)
         done = ints[at.BEGIN]
         if done < BLOCK and not ints[at.HIT]:
-            budget -= _record(ints, m.n, out)
+            budget -= _record(ints, reals, m.n, out)
             continue
         reals[at.TIME] = _bisect(ints, reals, np.inf, done)[1]
         ints[at.OPEN], ints[at.COUNTER] = 0, ints[at.COUNTER] + STRIDE
@@ -216,4 +220,4 @@ def run_tree(address: int, m: Machine, tables: Tables, out: Samples, budget: int
         ints[at.STEPS] -= allowed - ints[at.END]
         budget -= cost * (allowed - ints[at.END])
         if ints[at.OPEN]:
-            budget -= _record(ints, m.n, out)
+            budget -= _record(ints, m.reals, m.n, out)

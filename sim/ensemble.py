@@ -1,7 +1,7 @@
 """`simulate`: an ensemble of exact runs."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from ..model import Model, Refusal
+from ..model.display import Progress
 from ..model.errors import unknown
 from ..model.lattice import whole_number
 from . import geometry
@@ -37,16 +38,19 @@ def simulate(
     client: Any = None,
     modes: Sequence[Sequence[int]] = (),
     snapshots: bool = False,
+    count_events: bool = False,
     kernel: str = "auto",
-    progress: Callable[[float], object] | None = None,
+    progress: Progress = None,
 ) -> Simulation:
     """Sample the master equation at `samples` equally spaced times, 0 and `time` included.
 
     Each of `modes` is an integer vector m, which records Σ n(x) exp(−iq·x) at q = 2πm/L.
+    `count_events` records how often each reaction has fired, and each species has hopped.
     """
     model = model.updated(dim=dim, size=size)
-    active = replace(model, reactions=tuple(r for r in model.reactions if model.value(r.rate) != 0))
-    lattice, structure, seed = model.lattice, Structure.of(active), choose_seed(seed)
+    live = [i for i, reaction in enumerate(model.reactions) if model.value(reaction.rate) != 0]
+    active = replace(model, reactions=tuple(model.reactions[i] for i in live))
+    lattice, structure, seed = model.lattice, Structure.of(active, count_events), choose_seed(seed)
     samples, runs = whole_number("samples", samples, 2), whole_number("runs", runs)
     _check(model, structure, time, modes, kernel)
     particles = sum(model.numbers(model.initial)) * lattice.sites
@@ -54,9 +58,8 @@ def simulate(
         raise Refusal(
             "too large: the limits are 10⁹ particles at the start, and 10⁹ sites × species"
         )
-    results = (
-        runs * samples * structure.species * (8 + 16 * len(modes) + 4 * lattice.sites * snapshots)
-    )
+    sample = structure.species * (8 + 16 * len(modes) + 4 * lattice.sites * snapshots)
+    results = runs * samples * (sample + 16 * structure.processes * count_events)
     state = 5 * particles * (lattice.sites > 1) + lattice.sites * (8 * structure.width + 16)
     require_memory(2 * results + min(runs, thread_count(workers)) * state)
 
@@ -96,6 +99,8 @@ def simulate(
             axes,
             found["snapshots"].reshape(found["counts"].shape + lattice.shape),
         )
+    if count_events:
+        variables["fired"] = ("run", "time", "process"), _fired(model, live, found["tallies"])
     coordinates = {"time": job.times, "species": list(model.species)}
     return Simulation(
         model,
@@ -106,6 +111,14 @@ def simulate(
             {"kernel": kernel, "time": float(time), "samples": samples, "runs": runs},
         ),
     )
+
+
+def _fired(model: Model, live: list[int], tallies: np.ndarray) -> np.ndarray:
+    """The events since the sample before: of every reaction, then each species' hops."""
+    reactions, species = len(model.reactions), len(model.species)
+    fired = np.zeros((*tallies.shape[:2], reactions + species), np.int64)
+    fired[:, 1:, [*range(reactions, reactions + species), *live]] = np.diff(tallies, axis=1)
+    return fired
 
 
 def _kernel_weights(model: Model) -> list[np.ndarray]:

@@ -45,6 +45,7 @@ ATTEMPTS = MOVES + 6 * ROW  # [attempt], the entry that it picks, plus its kind 
 CAPS = ATTEMPTS + BLOCK + AHEAD  # [species], occupations up to which the bounds hold
 VARIATES = REALS  # [attempt], its place in its band; for a hop, negative or infinite
 RATES = VARIATES + BLOCK  # each species' rate of leaving a site, then the reactions' rates
+# After the rates, and in their order, stands the number of events of each process, if it is kept.
 
 
 class Machine(NamedTuple):

@@ -17,6 +17,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from ..model.display import Progress
 from ..model.lattice import whole_number
 from .checkpoints import Checkpoint, State, fingerprint
 
@@ -74,9 +75,7 @@ def part_seed(seed: int, *part: int) -> int:
     return int(np.random.SeedSequence([seed, *part]).generate_state(1, np.uint64)[0] >> 16)
 
 
-def part_progress(
-    progress: Callable[[float], object] | None, done: float, share: float
-) -> Callable[[float], None]:
+def part_progress(progress: Progress, done: float, share: float) -> Callable[[float], None]:
     """The progress of a part that starts when `done` is over, and is `share` of the whole."""
 
     def report(fraction: float) -> None:
@@ -96,7 +95,7 @@ def run_ensemble(
     runs: int,
     seed: int,
     workers: int | None = None,
-    progress: Callable[[float], object] | None = None,
+    progress: Progress = None,
 ) -> State:
     """Each of the job's outputs, with the run as its first axis."""
     how, count = _current.get() or _Execution(), min(runs, BATCHES)

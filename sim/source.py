@@ -53,6 +53,11 @@ def _per_particle(r: int, channel: Channel) -> str:
     return f"rate{r}" + _falling(others, "n[base + {}]", picked)
 
 
+def _tally(structure: Structure, process: int | str, events: str = "1") -> Lines:
+    if structure.tallied:
+        yield f"reals[RATES + {structure.processes} + {process}] += {events}"
+
+
 def particle_list(structure: Structure) -> str:
     """Applies the attempts from BEGIN to END, and stops after one that outgrows a bound."""
     return _module(structure, _attempts(structure))
@@ -108,7 +113,9 @@ def _attempts(structure: Structure) -> Lines:
     yield "ints[LENGTH], ints[BEGIN] = length, j"
 
 
-def _masks(channels: list[tuple[int, Channel]], signed: bool = False) -> Lines:
+def _masks(
+    structure: Structure, channels: list[tuple[int, Channel]], signed: bool = False
+) -> Lines:
     """fire{r} is −1 if u falls on channel r of the picked species, else 0."""
     lower: dict[int, str] = {}
     for r, channel in channels:
@@ -116,18 +123,20 @@ def _masks(channels: list[tuple[int, Channel]], signed: bool = False) -> Lines:
         yield f"top{r} = {f'{below} + ' * bool(below)}{_per_particle(r, channel)}"
         above = f" & (u >= {below or 0})" * bool(below or signed)
         yield f"fire{r} = mask((s == {channel.starter}){above} & (u < top{r}))"
+        yield from _tally(structure, structure.species + r, f"-fire{r}")
         lower[channel.starter] = f"top{r}"
 
 
 def _move(structure: Structure, channels: list[tuple[int, Channel]]) -> Lines:
     """Hops, conversions and idle attempts share one path without branches."""
-    yield from _masks(channels, signed=not structure.equal_hops)
+    yield from _masks(structure, channels, signed=not structure.equal_hops)
     thinned = "" if structure.equal_hops else " & mask(-u <= reals[RATES + s])"
     # A conversion changes only the species' bits, so it can be added or flipped like a hop.
     hop, join, turn = ("flip", "^", xor) if structure.binary else ("step", "+", sub)
     turns = (f" {join} (fire{r} & {turn(c.change.index(1), c.starter)})" for r, c in channels)
     yield f"move = ({hop}(ints, cell, kind){thinned}){''.join(turns)}"
     yield f"to, events = cell {join} move, events + (move != 0)"
+    yield from _tally(structure, "s", "(move != 0) & (kind < CONVERT)")
     yield "entries[i] = to"
     yield "n[cell] -= 1"
     yield "count = n[to] + 1"
@@ -136,7 +145,7 @@ def _move(structure: Structure, channels: list[tuple[int, Channel]]) -> Lines:
 
 
 def _resize(structure: Structure, channels: list[tuple[int, Channel]]) -> Lines:
-    yield from _masks(channels)
+    yield from _masks(structure, channels)
     births = [(r, c.change.index(1) - c.starter) for r, c in channels if 1 in c.change]
     yield "dies = 0" + "".join(f" | fire{r}" for r, c in channels if -1 in c.change)
     yield "born = 0" + "".join(f" | fire{r}" for r, _ in births)
@@ -163,7 +172,8 @@ def _branches(structure: Structure, channels: list[tuple[int, Channel]]) -> Line
             taken = [f"{count} * (other == site)" for count in channel.here]
             place = f"n[other * {structure.width} + {{}}]"
             yield f"    if u < local{_falling(channel.there, place, taken)}:"
-        yield from _indented(_fire(channel), 1 + any(channel.there))
+        fire = *_tally(structure, structure.species + r), *_fire(channel)
+        yield from _indented(fire, 1 + any(channel.there))
         yield "u -= share"
 
 
@@ -232,9 +242,8 @@ def _events(structure: Structure) -> Lines:
         yield "        continue"
     yield f"    u = uniform(key, counter - 2) * {total}"
     yield from (f"    past{k} = mask(u >= sum{k})" for k in range(len(terms) - 1))
-    for s in range(
-        count
-    ):  # each threshold that u has passed adds the difference to the next change
+    # Each threshold that u has passed adds the difference to the next change.
+    for s in range(count):
         steps = (
             f" + (past{k} & {b[s] - a[s]})"
             for k, (a, b) in enumerate(pairwise(changes))
@@ -242,6 +251,8 @@ def _events(structure: Structure) -> Lines:
         )
         yield f"    n[base + {s}] += {changes[0][s]}{''.join(steps)}"
     yield "    events += 1"
+    passed = "".join(f" - past{k}" for k in range(len(terms) - 1))
+    yield from _indented(_tally(structure, f"{count - len(hops)}{passed}"))
     if spatial:
         yield "    other = base"
         yield f"    if u < sum{count - 1}:"

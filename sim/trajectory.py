@@ -20,6 +20,7 @@ from .runner import State
 BUDGET = 4_000_000  # attempts between returns to Python: a few hundredths of a second
 EPOCH = 2**18  # the fewest steps between two choices of kernel
 CHUNK = 2**16  # sites that are filled at once
+RECORDS = ("counts", "modes", "snapshots", "tallies")  # what each sample adds to
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Trajectories:
     kernel: str
     ceiling: float
 
-    outputs = ("counts", "modes", "snapshots", "events", "kernel_seconds")
+    outputs = (*RECORDS, "events", "kernel_seconds")
 
     @cached_property
     def tables(self) -> Tables:
@@ -57,7 +58,8 @@ class Trajectories:
             for name, dtype in zip(Machine._fields, DTYPES[:-1], strict=False)
         }
         state["n"] = np.zeros(self.sites * width, np.int32)
-        state["reals"] = np.concatenate([np.zeros(at.RATES), self.rates])
+        tallies = self.structure.processes * self.structure.tallied
+        state["reals"] = np.concatenate([np.zeros(at.RATES), self.rates, np.zeros(tallies)])
         gain = max(
             (sum(c for c in channel.change if c > 0) for channel in self.structure.channels),
             default=0,
@@ -75,6 +77,7 @@ class Trajectories:
             "counts": np.zeros((samples, count), np.int64),
             "modes": np.zeros((samples, len(self.phases), count), complex),
             "snapshots": np.zeros((samples, count, self.sites * self.snapshots), np.int32),
+            "tallies": np.zeros((samples, tallies), np.int64),
             "events": np.zeros((), np.int64),
             "kernel_seconds": np.zeros(()),
         }
@@ -103,9 +106,7 @@ class Trajectories:
             state["entries"] = _grown(state["entries"], ints[at.LENGTH] + ints[at.HEADROOM])
         preparing = thread_time() - clock
         run = driver.run_tree if on_tree else driver.run_list
-        out = driver.Samples(
-            self.times, self.phases, state["counts"], state["modes"], state["snapshots"]
-        )
+        out = driver.Samples(self.times, self.phases, *(state[name] for name in RECORDS))
         arguments = (
             address_of(self.sources[on_tree], DTYPES),
             self._machine(state),

@@ -46,7 +46,7 @@ def decay_exponents(
     a reaction of two like particles in d = 2, their critical dimension.
     """
     rate = rate or _loss(found)
-    terms = found.terms(rate, "per-particle")[0]
+    terms = found.terms(rate, "per-particle")
     if logarithmic is None:
         pairs = all(p.order == max(p.reactants) == 2 for p in found.processes[rate])
         logarithmic = pairs and found.model.lattice.dim == 2

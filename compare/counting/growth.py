@@ -88,7 +88,7 @@ def logistic_fit(
 def _curves(found: Rates, rate: str, edges: np.ndarray, kind: str) -> np.ndarray:
     """[run, bin, (the two terms of the rate, total density)]."""
     total = found.density_runs[:, :-1].sum(axis=2)
-    return binned(np.dstack([found.terms(rate, kind)[0], total]), edges)
+    return binned(np.dstack([found.terms(rate, kind), total]), edges)
 
 
 def _birth(found: Rates, rate: str | None) -> tuple[str, float, float]:

@@ -1,6 +1,7 @@
 """The processes whose events are counted, and the names under which they are pooled."""
 
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,11 +49,10 @@ def named_processes(model: Model) -> dict[str, tuple[Process, ...]]:
     return named
 
 
-def combinations(numbers: np.ndarray, reactants: tuple[int, ...], axis: int = -1) -> np.ndarray:
-    """The product of falling factorials, with the species along `axis`."""
-    by_species = np.moveaxis(numbers, axis, 0)
-    ways = np.ones(by_species.shape[1:])
-    for n, needed in zip(by_species, reactants, strict=True):
+def combinations(numbers: np.ndarray, reactants: Sequence[int]) -> np.ndarray:
+    """The product of falling factorials, with the species along the last axis."""
+    ways = np.ones(numbers.shape[:-1])
+    for n, needed in zip(np.moveaxis(numbers, -1, 0), reactants, strict=True):
         for k in range(needed):
             ways *= np.maximum(n - k, 0)
     return ways

@@ -93,8 +93,8 @@ class Rates:
         weight = counts @ np.bincount(self.data["starter"].values, self.data["propensity"].values)
         return np.divide(counts.sum(axis=2), weight, out=np.zeros_like(weight), where=weight > 0)
 
-    def terms(self, name: str, kind: str = "rescaled") -> tuple[np.ndarray, Callable[..., Any]]:
-        """An array [run, step, term], and the function of its averages that is the rate."""
+    def terms(self, name: str, kind: str = "rescaled") -> np.ndarray:
+        """An array [run, step, term]. The rate is the quotient of the two terms' averages."""
         if name not in self.processes:
             raise unknown("rate", name, self.processes)
         if kind not in KINDS:
@@ -110,8 +110,7 @@ class Rates:
         return over_runs(lambda mean: mean, binned(self.density_runs, edges))
 
     def rate_series(self, name: str, edges: np.ndarray, kind: str = "rescaled") -> Estimate:
-        terms, ratio = self.terms(name, kind)
-        return over_runs(ratio, binned(terms, edges))
+        return over_runs(_quotient, binned(self.terms(name, kind), edges))
 
     @cached_property
     def warnings(self) -> list[str]:
@@ -187,26 +186,38 @@ class Rates:
         cells = [(name, found.value, found.stderr) for name, found in rows]
         return html_table(("", "value", "stderr"), cells, self.warnings)
 
-    def _terms(self, group: Sequence[Process], kind: str) -> tuple[np.ndarray, Callable[..., Any]]:
-        counts, sites = self.data["counts"].values[:, :-1], self.model.lattice.sites
-        events = sum(self.data["fired"].values[:, 1:, process.index] for process in group)
+    def _terms(self, group: Sequence[Process], kind: str) -> np.ndarray:
+        counts, lattice = self.data["counts"].values[:, :-1], self.model.lattice
+        columns, volume = [p.index for p in group], float(lattice.sites) ** (group[0].order - 1)
+        events = self.data["fired"].values[:, 1:, columns].sum(axis=2).astype(float)
         if kind == "per-particle":
-            particles = counts @ np.any([process.reactants for process in group], axis=0)
-            return np.dstack([events, particles]).astype(float), _quotient
+            return np.dstack([events, counts @ np.any([p.reactants for p in group], axis=0)])
         if self.dynamics == "continuous":
-            # The field theory's coupling is λ⟨ab⟩/⟨a⟩⟨b⟩: multiply after averaging.
-            terms = np.dstack([events, counts]) / sites
-            return terms, lambda m: m[..., 0] / sum(monomial(m[..., 1:], p) for p in group)
-        exposure = sum(combinations(counts, p.reactants) for p in group)
-        exposure /= float(sites) ** (group[0].order - 1)
+            # There D is the rate to each neighbour.
+            ways = 2 * lattice.dim if columns[0] >= len(self.model.reactions) else 1
+            exposure = self.data["exposure"].values[:, 1:, columns].sum(axis=2)
+            return np.dstack([events, ways * exposure / volume])
+        exposure = sum(combinations(counts, p.reactants) for p in group) / volume
         exposure *= self.pace if kind == "rescaled" else 1
         # Each step gives a value, as in the paper, unless it starts without the reactants.
         counted = exposure > 0
-        return np.dstack([events * counted / np.where(counted, exposure, 1), counted]), _quotient
+        return np.dstack([events * counted / np.where(counted, exposure, 1), counted])
 
     def _rate(self, group: Sequence[Process], one_loop: float | None = None) -> Rate:
-        found, raw = (Measured.of(*self._stationary(*self._terms(group, k))) for k in KINDS[:2])
-        return Rate(found.value, found.stderr, raw, group[0].microscopic, group[0].order, one_loop)
+        found, raw = (self._stationary(self._terms(group, kind), _quotient) for kind in KINDS[:2])
+        if self.one_loop and group[0].order > 1:
+            found = self._coupling(group)
+        value = Measured.of(*found)
+        first = group[0]
+        return Rate(
+            value.value, value.stderr, Measured.of(*raw), first.microscopic, first.order, one_loop
+        )
+
+    def _coupling(self, group: Sequence[Process]) -> Estimate:
+        """The field theory's λ⟨ab⟩/⟨a⟩⟨b⟩, whose densities are averaged before they multiply."""
+        numbers = self.data["exposure"].values[:, 1:, len(self.model.reactions) :]
+        terms = np.dstack([self._terms(group, "raw")[..., 0], numbers]) / self.model.lattice.sites
+        return self._stationary(terms, lambda m: m[0] / sum(monomial(m[1:], p) for p in group))
 
     def _stationary(self, terms: np.ndarray, statistic: Callable[..., Any]) -> Estimate:
         window = terms[:, self.discard :]

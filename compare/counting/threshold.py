@@ -1,11 +1,11 @@
 """The value of a parameter at which a species stops surviving."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...model import Model, Refusal
+from ...model.display import Progress
 from ...model.errors import unknown
 from ...model.lattice import whole_number
 from ...sim import simulate
@@ -43,7 +43,7 @@ def extinction_threshold(
     dynamics: str = "auto",
     seed: int | None = None,
     workers: int | None = None,
-    progress: Callable[[float], object] | None = None,
+    progress: Progress = None,
 ) -> Threshold:
     """The mean of `runs` independent bisections on the survival of `species`, or of all."""
     seed, dynamics = choose_seed(seed), dynamics_for(model, dynamics)

@@ -1,6 +1,5 @@
 """What `critical` returns."""
 
-from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -15,8 +14,6 @@ if TYPE_CHECKING:
     from .decay import Fitted
     from .exponent import Decay
     from .invasion import Front
-
-Progress = Callable[[float], object] | None
 
 
 @dataclass(frozen=True, repr=False)

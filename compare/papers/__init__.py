@@ -4,10 +4,10 @@ Each paper's module has FIGURES, a dict from a name such as "3" to a function of
 that returns a `Reproduction`, and `seconds(name, effort)`, a rough CPU time for one of them.
 """
 
-from collections.abc import Callable
 from importlib import import_module
 from types import ModuleType
 
+from ...model.display import Progress
 from ...model.errors import unknown
 from .results import Effort, Reproduction
 
@@ -34,7 +34,7 @@ def reproduce(
     full: bool = False,
     seed: int = 1,
     workers: int | None = None,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress = None,
 ) -> list[Reproduction]:
     """One figure of a paper, or all of them."""
     effort, figures = Effort(full, seed, workers, progress), paper_module(paper).FIGURES

@@ -1,8 +1,9 @@
 """What a reproduction is given, and what it returns."""
 
-from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
+
+from ...model.display import Progress
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -15,7 +16,7 @@ class Effort:
     full: bool = False
     seed: int = 1
     workers: int | None = None
-    progress: Callable[[float], None] | None = None
+    progress: Progress = None
 
 
 @dataclass(frozen=True)

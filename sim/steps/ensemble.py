@@ -1,6 +1,6 @@
 """`simulate_steps`: an ensemble of runs in Monte Carlo steps."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ...model import Model, Refusal
+from ...model.display import Progress
 from ...model.errors import unknown
 from ...model.lattice import whole_number
 from ..ensemble import CEILING, MOST_PARTICLES, require_memory
@@ -47,7 +48,7 @@ def simulate_steps(
     workers: int | None = None,
     snapshots: Iterable[int] = (),
     kernel: str = "auto",
-    progress: Callable[[float], object] | None = None,
+    progress: Progress = None,
 ) -> Steps:
     """Run for `steps` steps, each of as many attempts as there are particles at its start.
 
@@ -63,7 +64,7 @@ def simulate_steps(
         raise unknown("kernel", kernel, KERNELS)
     pairs = None if kernel == "list" else pair_table(game)
     if kernel == "table" and pairs is None:
-        raise Refusal("the table kernel needs capacity 1, uniform neighbours and no very rare rate")
+        raise Refusal("the table kernel needs capacity 1 and no very rare rate")
     particles, count = sum(model.numbers(model.initial)) * lattice.sites, len(model.species)
     if particles > MOST_PARTICLES / 2:
         raise Refusal("too large: the limit is 10⁹ particles at the start")

@@ -2,20 +2,23 @@
 
 A draw picks a site, a direction and a band, all uniformly. A site's state is 0 if empty, else
 1 + species. Within a band each species attempts one fixed process, or makes no attempt.
+
+Under the weighted rule, a drawn neighbour that lacks the partner is replaced by a uniform one of
+those that have it. Every neighbour with the partner is then equally likely.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compiler import compiled
+from ..compiler import compiled, helper
 from ..random import U, uniform
 from .game import Game
 from .tally import ATTEMPTS, COUNTER, DRAWS, KEY0, KEY1, LEFT, STEP, Array, next_step
 
 I32: Any = np.int32
 BLOCK = 1024  # draws that are decoded together
-FAILED, NO_ATTEMPT = 254, 255  # the results other than a process
+NO_PARTNER, FAILED, NO_ATTEMPT = 253, 254, 255  # the results other than a process
 
 
 class Pairs(NamedTuple):
@@ -26,7 +29,7 @@ class Pairs(NamedTuple):
 def pair_table(game: Game) -> Pairs | None:
     """None where the rules need more than a look-up, or a band is too thin to resolve."""
     states, top, live = len(game.weights) + 1, game.weights.max(), game.rates > 0
-    if game.capacity > 1 or game.weighted[live].any() or not live.any():
+    if game.capacity > 1 or not live.any():
         return None
     # One 53-bit number picks site, direction and band; a band keeps at least 20 bits of it.
     thin = game.rates[live].min() / top < game.sites * game.directions * 2.0**-33
@@ -51,6 +54,8 @@ def _outcome(game: Game, process: int, here: int, there: int) -> tuple[int, ...]
         return there, here, process
     before = np.eye(count + 1, dtype=int)[[here, there], 1:]
     after = before + game.change[process]
+    if game.weighted[process] and (before[1] < game.needs[process, 1]).any():
+        return here, there, NO_PARTNER
     if (before < game.needs[process]).any() or after.sum(axis=1).max() > 1:
         return here, there, FAILED
     return *(after @ np.arange(1, count + 1)).tolist(), process
@@ -84,12 +89,38 @@ def decode(game: Game, tally: Array, at: int, cuts: Array, block: Array, rest: A
 
 
 @compiled
-def apply(grid: Array, outcomes: Array, block: Array, results: Array, states: int) -> None:
-    """`block` starts at the first draw to apply, and `results` has an entry for each."""
+def apply(grid: Array, outcomes: Array, block: Array, results: Array, states: int) -> int:
+    """`block` starts at the first draw to apply, and `results` has an entry for each.
+
+    Returns the number applied: all, or those before the first that needs another neighbour.
+    """
     for j in range(U(len(results))):
         x, y = block[j], block[j + U(BLOCK)]
         outcome = outcomes[block[j + U(2 * BLOCK)] + grid[x] * U(states) + grid[y]]
         grid[x], grid[y], results[j] = outcome, outcome >> U(8), outcome >> U(16)
+        if outcome >> U(16) == NO_PARTNER:
+            return int(np.int64(j))
+    return len(results)
+
+
+@helper
+def seek(game: Game, grid: Array, row: Array, x: int, u: float, found: Array) -> int:
+    """The result of an attempt on a neighbour of x that has the partner. `row` has the outcome
+    for each state of a neighbour."""
+    count, rest, size = 0, np.uint32(x), np.uint32(game.size)
+    for axis in range(game.directions // 2 - 1, -1, -1):
+        rest, place = rest // size, rest % size
+        for way in range(2):
+            wraps = place == (0 if way else size - 1)
+            y = x + game.moves[U(4 * axis + 2 * way + wraps)]
+            found[U(count)] = y
+            count += row[grid[U(y)]] >> U(16) != NO_PARTNER
+    if count == 0:
+        return FAILED
+    y = U(found[U(u * count)])
+    outcome = row[grid[y]]
+    grid[U(x)], grid[y] = outcome, outcome >> U(8)
+    return int(np.int64(outcome >> U(16)))
 
 
 @compiled
@@ -102,8 +133,9 @@ def occurrences(results: Array, value: int) -> Any:
 
 @compiled
 def run_table(game: Game, tally: Array, out: Any, last: int, work: Any) -> None:
-    (grid, (cuts, outcomes), block, rest, results, least), (counts, fired, clock) = work, out
+    (grid, (cuts, outcomes), block, rest, results, found, least), (counts, fired, clock) = work, out
     at, draws, cursor, bound = tally[COUNTER], tally[DRAWS], BLOCK, 0.0
+    key, states = (tally[KEY0], tally[KEY1]), len(game.weights) + 1
     for weight in game.weights:
         bound = max(bound, game.sites * weight)
     while draws > 0 and tally[STEP] <= last:
@@ -114,7 +146,12 @@ def run_table(game: Game, tally: Array, out: Any, last: int, work: Any) -> None:
         first, left = cursor, tally[LEFT]
         while left > 0 and cursor < min(BLOCK, first + draws):
             end = min(cursor + left, BLOCK, first + draws)  # so that no step can overrun
-            apply(grid, outcomes, block[cursor:], results[cursor:end], len(game.weights) + 1)
+            j = cursor
+            while (j := j + apply(grid, outcomes, block[j:], results[j:end], states)) < end:
+                x, u = np.int64(block[j]), uniform(key, 3 * (at + j - first) + 1)
+                row = outcomes[block[j + 2 * BLOCK] + grid[x] * states :]
+                results[j] = seek(game, grid, row, x, u, found)
+                j += 1
             left -= end - cursor - occurrences(results[cursor:end], NO_ATTEMPT)
             cursor = end
         for p in range(len(game.rates)):

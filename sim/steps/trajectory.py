@@ -111,7 +111,8 @@ class StepRuns:
             return particles.run_list, (*lists, *scratch, int(state["room"]))
         size = table.BLOCK
         scratch = np.zeros(3 * size, np.uint32), np.zeros(size), np.zeros(size, np.uint8)
-        return table.run_table, (state["grid"], self.pairs, *scratch, self.least)
+        neighbours = np.zeros(self.game.directions, np.int64)
+        return table.run_table, (state["grid"], self.pairs, *scratch, neighbours, self.least)
 
 
 def _frozen(game: Game, numbers: np.ndarray) -> bool:

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import xarray as xr
+from kernel_models import predators
 from networks import build
 
 import doipeliti as dp
@@ -74,7 +75,7 @@ def test_names():
 
 def test_the_continuous_coupling_follows_one_loop_and_not_mean_field():
     found = dp.rates(
-        dp.load("lotka-volterra").updated(scale=4), steps=400, discard=50, size=16, seed=1
+        dp.load("lotka-volterra").updated(scale=4), steps=3000, discard=50, size=16, seed=1
     )
     for name in ("lambda", "sigma/rho"):
         rate = found.rates[name]
@@ -83,9 +84,25 @@ def test_the_continuous_coupling_follows_one_loop_and_not_mean_field():
         assert not agrees(rate, rate.microscopic, sigmas=8)
 
 
+def test_the_coupling_through_a_kernel_follows_one_loop():
+    found = dp.rates(predators(8).updated(scale=2), steps=3000, discard=20, seed=1)
+    rate = found.rates["B + A@k -> A + A@k"]
+    assert agrees(rate, rate.one_loop, 0.05 * abs(rate.one_loop - rate.microscopic))
+    assert not agrees(rate, rate.microscopic)
+
+
+def test_counted_rates_are_the_inputs_even_in_a_fast_decay():
+    reactions = ["A -> B : k", "A -> 0 : 0", "0 -> C : s", "B + C -> C : b"]
+    model = build(reactions, {"A": 500}, {"A": 30, "B": 20}, {"k": 3, "s": 40, "b": 0.02}, size=2)
+    found = dp.rates(model, steps=2, discard=0, runs=40, seed=1)
+    for name, value in {"k": 3, "s": 40, "b": 0.02, "D_A": 30, "D_B": 20}.items():
+        assert agrees(found.rates[name], value) and not agrees(found.rates[name], 1.1 * value)
+    assert found.rates["k"].stderr > 0 and found.rates["A -> 0"].value == 0
+
+
 def test_the_one_loop_coupling_balances_the_predators():
     """λ⟨ab⟩ = μ⟨a⟩, so the coupling is μ/⟨b⟩; to first order, from the reference density."""
-    coupling = counting.measure.one_loop_rates(dp.load("lotka-volterra"))["lambda"]
+    coupling = counting.continuous.one_loop_rates(dp.load("lotka-volterra"))["lambda"]
     assert coupling == pytest.approx(0.05 * (1 - 0.37801009 / 20), rel=1e-8)
 
 

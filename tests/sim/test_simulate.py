@@ -145,6 +145,19 @@ def test_large_populations_and_a_rare_channel_keep_their_rates(kernel):
         assert np.all(abs(result.mean[name] - mean) <= 4 * np.sqrt(mean / 16 / 400))
 
 
+@pytest.mark.parametrize(("kernel", "size"), [("list", 3), ("tree", 3), ("tree", 1)])
+@settings(max_examples=3)
+@given(networks())
+def test_counted_events_account_for_every_change(kernel, size, model):
+    options = {"time": 5, "samples": 6, "size": size, "seed": 1, "kernel": kernel}
+    result = simulate(model, count_events=True, **options)
+    counts, fired = (result.data[name].values[0] for name in ("counts", "fired"))
+    change = np.array([r.change for r in model.reactions])
+    assert (np.diff(counts, axis=0) == fired[1:, : len(change)] @ change).all()
+    assert fired.sum() == result.events and fired[:, len(change) :].any() == (size > 1)
+    assert (counts == simulate(model, **options).data["counts"].values[0]).all()
+
+
 @settings(max_examples=4)
 @given(networks())
 def test_kernels_agree_on_random_networks(model):

@@ -91,6 +91,7 @@ def largest_z(frames, rules):
         ("list", (3, True, True, False), (3, True, False, False)),
         ("list", (2, False, False, True), (2, True, False, True)),
         ("table", (1, False, False, False), (1, True, False, False)),
+        ("table", (1, True, True, False), (1, False, False, False)),
         ("table", (1, False, False, True), (1, False, False, False)),
     ],
 )
@@ -146,6 +147,23 @@ def test_a_seed_grows_to_every_neighbour_alike_and_wraps(kernel, dim):
     assert (last == 300).all()
 
 
+@pytest.mark.parametrize("kernel", ["list", "table"])
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_the_weighted_rule_picks_evenly_among_the_neighbours_with_prey(kernel, dim):
+    """A lone predator is spent on its first prey, so the one that goes shows its choice."""
+    start = {"A": f"1/{4**dim}", "B": "1/2"}
+    model = build(["A + B@neighbour -> 0 : 1"], start, {}, dim=dim, size=4)
+    model = with_rules(model, capacity=1, neighbour="weighted")
+    found = simulate_steps(model, steps=1, runs=1500, snapshots=[0, 1], kernel=kernel, seed=1)
+    gaps = []
+    for (predator, prey), (_, left) in found.data["snapshots"].values:
+        near = np.array([np.roll(predator, way, axis) for axis in range(dim) for way in (1, -1)])
+        offered, taken = ((near * n).reshape(2 * dim, -1).sum(axis=1) for n in (prey, prey - left))
+        assert taken.sum() == (prey - left).sum() == offered.any()
+        gaps.append(taken - offered / max(1, offered.sum()))
+    assert (abs(np.mean(gaps, axis=0)) < 4 * np.std(gaps, axis=0) / len(gaps) ** 0.5).all()
+
+
 def test_reference_densities_of_birth():
     model = dp.load("restricted-birth")
     found = simulate_steps(model, steps=20, runs=40, seed=1)
@@ -181,18 +199,18 @@ def test_full_and_empty_lattices_end(kernel):
     assert last(with_rules(build(["A -> 0 : 1"], {"A": 1}, {"A": 1}), capacity=1)) == (0, 0)
 
 
-def test_a_seed_fixes_the_runs_whatever_the_workers_snapshots_and_epochs(monkeypatch):
-    def counts(name, **options):
+@pytest.mark.parametrize("name", ["predator-prey", "may-leonard"])
+def test_a_seed_fixes_the_runs_whatever_the_workers_snapshots_and_epochs(name, monkeypatch):
+    def counts(**options):
         found = simulate_steps(dp.load(name), size=20, steps=40, runs=3, seed=5, **options)
         return found.data["fired"].values
 
-    for name in ("predator-prey", "may-leonard"):
-        plain = counts(name, workers=1)
-        assert (plain == counts(name, workers=2, snapshots=[3, 4, 17])).all()
-        with monkeypatch.context() as patch:
-            patch.setattr(trajectory, "LIST_EPOCH", 97)
-            patch.setattr(trajectory, "TABLE_EPOCH", 97)
-            assert (plain == counts(name, workers=1)).all()
+    assert (counts(workers=1) == counts(workers=2, snapshots=[3, 4, 17])).all()
+    # "auto" changes kernel between epochs, so only a fixed kernel can ignore their length.
+    plain = {kernel: counts(kernel=kernel) for kernel in ("list", "table")}
+    monkeypatch.setattr(trajectory, "LIST_EPOCH", 97)
+    monkeypatch.setattr(trajectory, "TABLE_EPOCH", 97)
+    assert all((fired == counts(kernel=kernel)).all() for kernel, fired in plain.items())
 
 
 @st.composite
@@ -240,7 +258,7 @@ def test_a_step_has_as_many_attempts_as_particles():
         (build(["0 -> A : 1"], {}, size=4), {}, "a particle starts each reaction"),
         (dp.load("coagulation"), {"size": 1}, "at least 2"),
         (dp.load("coagulation"), {"snapshots": [3]}, "beyond the last step"),
-        (dp.load("predator-prey"), {"kernel": "table"}, "uniform neighbours"),
+        (dp.load("restricted-birth"), {"kernel": "table"}, "capacity 1"),
         (dp.load("coagulation"), {"runs": 10**12}, "memory"),
         (replace(dp.load("coagulation"), soft_capacity={"A": sp.Integer(5)}), {}, "soft"),
     ],

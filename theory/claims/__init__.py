@@ -1,13 +1,14 @@
 """`verify`: printed equations, or a user's own, against the engine's derivation."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache
 from os import PathLike
 from typing import Any
 
 import mpmath as mp
 
+from ...model.display import Progress
 from ...model.errors import within
 from .comparison import difference, entries, equal, proved
 from .context import Context
@@ -18,9 +19,7 @@ from .report import Part, Row, Verification
 __all__ = ["Verification", "verify"]
 
 
-def verify(
-    source: str | PathLike[str] | None = None, *, progress: Callable[[float], object] | None = None
-) -> Verification:
+def verify(source: str | PathLike[str] | None = None, *, progress: Progress = None) -> Verification:
     """Check a paper by name, a file of claims by path, or all the papers."""
     checkers = [Checker(read_claims(name)) for name in ([source] if source else papers())]
     tasks = [(checker, claim) for checker in checkers for claim in checker.claims.claims]
