@@ -1,5 +1,6 @@
 """The `doipeliti` command. Exit 0: done; 1: a check disagreed; 2: bad input or a refusal."""
 
+import gc
 import os
 import sys
 import warnings
@@ -77,6 +78,7 @@ def _explanation(error: Exception) -> str | None:
 
 
 def main() -> None:
+    gc.set_threshold(200_000)  # imports make many objects and no garbage
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # pyright: ignore[reportAttributeAccessIssue]
     warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
@@ -84,4 +86,5 @@ def main() -> None:
     if code == INTERRUPTED:  # without waiting for a thread that is still compiling
         sys.stderr.flush()
         os._exit(code)
+    gc.freeze()  # nothing is worth collecting at the exit
     sys.exit(code)

@@ -5,7 +5,7 @@ where it survives. A curve is [(ln t, density), bin], and an ensemble has the ru
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,18 +13,16 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ...model import Model
-from ..estimators import jackknife
 from .runs import Runner
 
 PER_OCTAVE = 2  # bins
-SHIFT = 2  # octaves by which the window is moved back, to see what the result owes to it
 FLAT = 0.07  # an exponent below this is a density that has levelled off
 REACH = 8  # how far a fit may look beyond the simulated values, in units of their spacing
 
 
 @dataclass(frozen=True)
 class Fitted:
-    """`window` is the greatest change when the fit moves to times two or four times as early."""
+    """`window` is the error that comes from fitting finite times, which more runs leave alone."""
 
     value: float
     statistical: float
@@ -54,9 +52,9 @@ def logarithm(curve: np.ndarray) -> np.ndarray:
     return np.array([curve[0], np.log(curve[1])])
 
 
-def window(curve: np.ndarray, octaves: int, back: int = 0) -> np.ndarray:
-    """The `octaves` that end `back` octaves before the last time."""
-    return curve[..., -PER_OCTAVE * (octaves + back) : -PER_OCTAVE * back or None]
+def window(curve: np.ndarray, octaves: int) -> np.ndarray:
+    """The last `octaves` of the time."""
+    return curve[..., -PER_OCTAVE * octaves :]
 
 
 def exponent(line: np.ndarray) -> float:
@@ -93,27 +91,6 @@ def straightest(means: Sequence[np.ndarray]) -> np.ndarray:
             root: Any = brentq(bent, -reach, reach)
             return np.array([root, exponent(between(means, root))])
     return np.full(2, np.nan)
-
-
-def fitted(
-    statistic: Callable[[list], Any], ensembles: Sequence[np.ndarray], octaves: int
-) -> list[Fitted]:
-    """Each entry of a statistic of the mean curves in their last `octaves`, with both errors."""
-    parts = [window(ensemble, octaves) for ensemble in ensembles]
-    means = [part.mean(axis=0) for part in parts]
-    value, variance = statistic(means), 0
-    for i, part in enumerate(parts):
-
-        def varied(mean: np.ndarray, i: int = i) -> Any:
-            return statistic([*means[:i], mean, *means[i + 1 :]])
-
-        variance += jackknife(varied, part).stderr ** 2
-    earlier = [
-        statistic([window(ensemble, octaves, back).mean(axis=0) for ensemble in ensembles])
-        for back in range(1, SHIFT + 1)
-    ]
-    numbers = zip(value, np.sqrt(variance), abs(earlier - value).max(axis=0), strict=True)
-    return [Fitted(*map(float, three)) for three in numbers]
 
 
 def noise(ensemble: np.ndarray) -> float:

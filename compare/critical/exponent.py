@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from ...theory.critical import Transition
 from . import decay
 from .decay import Fitted
 from .runs import Runner, cost
+from .scaling import fit_scaling
 from .search import FINAL, LAST, MOST_SITES, NARROWEST, SEARCH, SHARES, TRIAL, Search
 
 ROUGH = 0.15  # a relative error of δ beyond this is flagged
@@ -66,44 +66,32 @@ def _check(search: Search, effort: float) -> None:
         )
 
 
-def _is_a_decay(numbers: list[Fitted]) -> bool:
-    delta = numbers[-1]
-    finite = all(math.isfinite(number.stderr) for number in numbers)
-    return finite and delta.value > max(decay.FLAT, delta.stderr)
-
-
 def _result(search: Search, ensembles: list[np.ndarray]) -> Decay:
     means, warnings = [ensemble.mean(axis=0) for ensemble in ensembles], []
-
-    def both(curves: list[np.ndarray]) -> Any:
-        if len(curves) == 1:
-            return np.array([decay.exponent(decay.logarithm(curves[0]))])
-        root, delta = decay.straightest(curves)
-        return np.array([search.value(root), delta])
-
-    # A wide window is precise and a late one is unbiased; the least error of δ decides.
-    widths = range(NARROWEST, search.octaves - decay.SHIFT + 1)
-    fits = [(width, decay.fitted(both, ensembles, width)) for width in widths]
-    if not (fits := [fit for fit in fits if _is_a_decay(fit[1])]):
+    fit = fit_scaling(ensembles, search.unit, NARROWEST)
+    if fit is None or not fit.delta.value > max(decay.FLAT, fit.delta.stderr):
         raise Refusal(
             f"by time {search.time:.3g} the decay has not settled into a power law; raise the "
             "effort, or take fewer particles to a site"
         )
-    width, (*threshold, delta) = min(fits, key=lambda fit: fit[1][-1].stderr)
-    line = decay.logarithm(means[0])
-    if threshold:
-        line = decay.between(means, decay.straightest([decay.window(m, width) for m in means])[0])
-    first, last = np.exp(decay.window(line, width)[0, [0, -1]])
+    place, delta, threshold, line = fit.place, fit.delta, None, decay.logarithm(means[0])
+    if len(means) > 1:
+        spacing = abs(search.value(place.value + 0.5) - search.value(place.value - 0.5))
+        errors = spacing * place.statistical, spacing * place.window
+        threshold, line = (
+            Fitted(search.value(place.value), *errors),
+            decay.between(means, place.value),
+        )
+    first, last = np.exp(decay.window(line, fit.octaves)[0, [0, -1]])
     if delta.stderr > ROUGH * delta.value:
         warnings.append(
-            f"the measured δ is uncertain by {delta.stderr / delta.value:.0%}, so it may be only "
-            "an effective exponent of early times; raise the effort"
+            f"the measured δ is uncertain by {delta.stderr / delta.value:.0%}; raise the effort"
         )
     middle = ensembles[len(ensembles) // 2]
     if (extinct := (middle[:, 1, -1] == 0).mean()) > 0.02:
         warnings.append(f"{extinct:.0%} of the runs died out, so the lattice's size shows")
     return Decay(
-        threshold[0] if threshold else None,
+        threshold,
         delta,
         (float(first), float(last)),
         search.plan(search.time, search.volume, FINAL)[0],

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from ...model import Model
+from ...model.display import Progress
 from ...model.rules import beyond_mass_action
 from ...sim import simulate
 from ...sim.runner import part_progress, part_seed
@@ -19,9 +20,9 @@ from ...sim.steps import simulate_steps
 from ...sim.steps.ensemble import LEAST_ACCEPTANCE
 from ...sim.steps.game import arrange
 from ...sim.steps.table import pair_table
-from .result import Progress
 
-# Costs, in attempts of the table kernel, which take about 12 ns.
+# Costs, in units of about 12 ns.
+DRAW = 0.4  # a site drawn by a game's table kernel
 EVENT = 1.5  # an event in continuous time
 REACTION = 4  # one that changes a game's list of particles
 LISTED = 3  # an attempt from such a list
@@ -76,11 +77,11 @@ class Runner:
 
 def _work(model: Model, data: xr.Dataset) -> float:
     """Of a game's runs. A sparse lattice is too empty for the table kernel."""
-    attempts = data["counts"].values.sum(axis=2)
-    reactions = data["fired"].values[..., : len(model.reactions)].sum(axis=2)
-    dense = attempts > LEAST_ACCEPTANCE * model.lattice.sites
-    tabled = dense & (pair_table(arrange(model)) is not None)
-    return float(np.where(tabled, attempts, LISTED * attempts + REACTION * reactions).sum())
+    game, attempts = arrange(model), data["counts"].values[:, :-1].sum(axis=2)
+    reactions = data["fired"].values[:, 1:, : len(model.reactions)].sum(axis=2)
+    draws = np.diff(data["clock"].values) * game.sites * game.weights.max()
+    tabled = (attempts > LEAST_ACCEPTANCE * draws) & (pair_table(game) is not None)
+    return float(np.where(tabled, DRAW * draws, LISTED * attempts + REACTION * reactions).sum())
 
 
 def _pace(model: Model) -> float:

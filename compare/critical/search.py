@@ -53,9 +53,7 @@ class Search:
     @property
     def octaves(self) -> int:
         """Of time that a curve covers."""
-        return int(
-            np.clip(round(math.log2(self.time / self.unit)) - 1, NARROWEST + decay.SHIFT, 10)
-        )
+        return int(np.clip(round(math.log2(self.time / self.unit)) - 1, 5, 10))
 
     def value(self, x: float) -> float:
         """The parameter at x widths from the centre."""

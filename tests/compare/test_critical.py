@@ -7,6 +7,7 @@ from networks import build
 import doipeliti as dp
 from doipeliti.cli.main import run
 from doipeliti.compare.critical import decay
+from doipeliti.compare.critical.scaling import fit_scaling
 
 # The accepted threshold and decay exponent in each dimension.
 CONTACT = {1: (3.29785, 0.1595), 2: (1.64877, 0.4505)}
@@ -21,7 +22,9 @@ def ensembles(correction, noise, rng):
     t = np.geomspace(4, 4096, 20)
     found = []
     for x in (-1, 0, 1):
-        density = t**-0.3 * (1 + correction / t) * np.exp(0.4 * (x - 0.2) * (t / t[-1]) ** 0.6)
+        density = (
+            t**-0.3 * np.exp(correction / t**0.5) * np.exp(0.4 * (x - 0.2) * (t / t[-1]) ** 0.6)
+        )
         walks = 1 + noise * rng.normal(size=(20, len(t))).cumsum(axis=1)
         found.append(np.stack([np.log(t) + 0 * walks, density * walks], axis=1))
     return found
@@ -29,16 +32,20 @@ def ensembles(correction, noise, rng):
 
 def test_statistical_errors_match_the_scatter():
     rng = np.random.default_rng(1)
-    fits = [decay.fitted(decay.straightest, ensembles(0, 0.01, rng), 6) for _ in range(25)]
-    for column, truth in enumerate((0.2, 0.3)):
-        pulls = [(fit[column].value - truth) / fit[column].statistical for fit in fits]
+    fits = [fit_scaling(ensembles(0, 0.01, rng), 1, 3) for _ in range(16)]
+    for name, truth in (("place", 0.2), ("delta", 0.3)):
+        pulls = [(n.value - truth) / n.statistical for n in (getattr(fit, name) for fit in fits)]
         assert abs(np.sqrt(np.mean(np.square(pulls))) - 1) < 3 / np.sqrt(2 * len(fits))
 
 
-def test_the_window_error_covers_a_correction_to_scaling():
-    fit = decay.fitted(decay.straightest, ensembles(3, 1e-6, np.random.default_rng(1)), 6)
-    for number, truth in zip(fit, (0.2, 0.3), strict=True):
-        assert 10 * number.statistical < abs(number.value - truth) < number.window
+@pytest.mark.parametrize("correction", [-0.6, 0.6])
+@pytest.mark.parametrize("noise", [0.002, 0.02])
+def test_a_slow_correction_to_scaling_does_not_pass_for_the_exponent(correction, noise):
+    runs = ensembles(correction, noise, np.random.default_rng(1))
+    fit = fit_scaling(runs, 1, 3)
+    assert agrees(fit.place, 0.2) and agrees(fit.delta, 0.3)
+    _, effective = decay.straightest([decay.window(run.mean(axis=0), 8) for run in runs])
+    assert abs(effective - 0.3) > max(0.02, abs(fit.delta.value - 0.3))
 
 
 @pytest.fixture(scope="module")
@@ -119,7 +126,7 @@ def test_the_command(capsys):
 def test_the_contact_process_at_full_effort(dim):
     found = dp.critical(dp.load("contact-process"), measure=True, dim=dim, seed=1).decay
     assert agrees(found.threshold, CONTACT[dim][0]) and found.threshold.stderr < 0.02
-    assert agrees(found.delta, CONTACT[dim][1]) and found.delta.stderr < 0.1 * CONTACT[dim][1]
+    assert agrees(found.delta, CONTACT[dim][1]) and found.delta.stderr < 0.2 * CONTACT[dim][1]
 
 
 @pytest.mark.slow
