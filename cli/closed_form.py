@@ -1,3 +1,4 @@
+import re
 from typing import Annotated
 
 from typer import BadParameter, Option
@@ -31,7 +32,10 @@ def closed_form(
     model = model.updated(changes, assignments(initial), scale=scale)
     forms = closed_form(model, dim=dim, scheme=scheme, cutoff=cutoff, gamma0=gamma0, mode=mode)
     text = forms.latex() if latex else forms.numpy() if numpy else forms.text()
-    stem = f"{model.name}-closed-form"
-    report(forms.to_dict(), text, as_json, out, stem)
+    stem = report(forms.to_dict(), text, as_json, out, f"{model.name}-closed-form")
     if out and (latex or numpy):
-        save(out, f"{stem}.tex" if latex else "closed_form.py", text.encode())
+        save(
+            out,
+            f"{stem}.tex" if latex else f"{re.sub(r'[^A-Za-z0-9]', '_', stem)}.py",
+            text.encode(),
+        )

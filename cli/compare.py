@@ -73,9 +73,8 @@ def compare(
             workers=workers,
             progress=advance,
         )
-    stem = f"{model.name}-compare"
     text = _text(result) if isinstance(result, Comparison) else _course_text(result)
-    report(result.to_dict(), text, as_json, folder, stem)
+    stem = report(result.to_dict(), text, as_json, folder, f"{model.name}-compare")
     if folder:
         save_figure(folder, stem, result.plot())
     if (out or csv) and not data:  # the runs can be large, so they are kept only on request
@@ -84,8 +83,12 @@ def compare(
     return int(result.verdict == "disagrees")
 
 
+def _seed(seed: int | None) -> str:
+    return "" if seed is None else f", seed {seed}"
+
+
 def _text(result: "Comparison") -> str:
-    parts = [f"{result.model.name}, {result.model.lattice}, seed {result.seed}"]
+    parts = [f"{result.model.name}, {result.model.lattice}{_seed(result.seed)}"]
     if len(result.scales) > 1:
         parts += [f"Ω = {scale:g}\n{_table(rows)}" for scale, rows in result.rows_by_scale.items()]
         parts.append("The shifts extrapolated to weak coupling, stated as at Ω = 1")
@@ -95,7 +98,7 @@ def _text(result: "Comparison") -> str:
 def _course_text(result: "CourseComparison") -> str:
     model, runs = result.model, result.simulation.runs
     parts = [
-        f"{model.name}, {model.lattice}, runs {runs}, seed {result.seed}",
+        f"{model.name}, {model.lattice}, runs {runs}{_seed(result.seed)}",
         f"Theory minus simulation over the course, in standard errors\n{table(*result.summary())}",
         f"At t = {result.times[-1]:g}",
     ]
@@ -108,7 +111,10 @@ def _judged(parts: list[str], result: "Comparison | CourseComparison") -> str:
         f"{row.quantity}: {row.reason}" for row in result.rows if row.verdict != "agrees"
     ]:
         parts.append("\n".join(remarks))
-    return "\n\n".join([*parts, f"Verdict: {VERDICTS[result.verdict]}."])
+    verdict = VERDICTS[result.verdict]
+    if all(row.one_loop is None for row in result.rows):
+        verdict = "inconclusive; one loop gives no value"
+    return "\n\n".join([*parts, f"Verdict: {verdict}."])
 
 
 def _table(rows: list["Row"]) -> str:
@@ -124,7 +130,7 @@ def _table(rows: list["Row"]) -> str:
             cell(r.one_loop, 6),
             *[cell(r.two_loop, 6)] * second,
             with_error(r.measured, r.stderr),
-            cell(r.truncation, 2),
+            cell(None if r.one_loop is None else r.truncation, 2),
             r.verdict,
         )
         for r in rows

@@ -46,9 +46,9 @@ def critical(
             workers=workers,
             progress=advance,
         )
-    report(result.to_dict(), _text(result), as_json, out, f"{model.name}-critical")
+    stem = report(result.to_dict(), _text(result), as_json, out, f"{model.name}-critical")
     if out and (result.decay or result.front):
-        save_figure(out, f"{model.name}-critical", result.plot())
+        save_figure(out, stem, result.plot())
 
 
 def _text(result: "Critical") -> str:

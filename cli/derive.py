@@ -31,12 +31,12 @@ def derive(
     else:
         stages = [theory.stage(stage, order)]
     text = document(s.latex() for s in stages) if latex else "\n\n".join(s.text() for s in stages)
-    stem = f"{model.name}-derive"
-    report({"model": model.name, "stages": [s.to_dict() for s in stages]}, text, as_json, out, stem)
+    content = {"model": model.name, "stages": [s.to_dict() for s in stages]}
+    stem = report(content, text, as_json, out, f"{model.name}-derive")
     if out and latex:
         save(out, f"{stem}.tex", text.encode())
     folder = out or (Path("results") if stage == "diagrams" and not (as_json or latex) else None)
     if folder and stage in (None, "diagrams") and not theory.kernels:
         from ..compare.feynman import draw_diagrams
 
-        save_figure(folder, f"{model.name}-diagrams", draw_diagrams(theory))
+        save_figure(folder, f"{stem}-diagrams", draw_diagrams(theory))

@@ -1,5 +1,6 @@
 """What every command that simulates gains: checkpoints, `--resume` and `--scheduler`."""
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import wraps
@@ -64,15 +65,16 @@ def _checkpoints(command: str, options: dict[str, Any], resume: bool) -> tuple[P
     )
     stem = f"{command}-{sha256(repr(essential).encode()).hexdigest()[:16]}"
     seed = options["seed"]
-    found = list(parent.glob(f"{stem}-{'[0-9]*' if seed is None else seed}")) if resume else []
-    if found:
-        seed = int(max(found, key=lambda path: path.stat().st_mtime).name.rpartition("-")[2])
-    if resume:
-        note(
-            f"resuming, with seed {seed}"
-            if found
-            else "there is no checkpoint of this job; starting it"
-        )
+    saved = parent.glob(f"{stem}-{'[0-9]*' if seed is None else seed}/*.npz")
+    folders = dict.fromkeys(path.parent for path in sorted(saved, key=os.path.getmtime)[::-1])
+    seeds = [folder.name.rpartition("-")[2] for folder in folders]  # the newest first
+    if resume and seeds:
+        others = f"; --seed picks another of {', '.join(seeds)}" * (len(seeds) > 1)
+        note(f"resuming, with seed {(seed := int(seeds[0]))}{others}")
+    elif resume:
+        note("there is no checkpoint of this job; starting it")
+    elif seeds and seed is None:
+        note(f"starting afresh; --resume --seed {seeds[0]} would go on from a checkpoint")
     seed = choose_seed(seed)
     return parent / f"{stem}-{seed}", seed
 

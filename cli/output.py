@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -41,14 +42,27 @@ def with_error(value: float, stderr: float | None) -> str:
 
 def report(
     document: dict[str, Any], text: str, as_json: bool, out: Path | None = None, stem: str = ""
-) -> None:
-    """Print a result, warn of what it warns of, and save its JSON if there is a folder."""
+) -> str:
+    """Print a result, warn of what it warns of, and save its JSON if there is a folder.
+
+    Returns the stem for the job's other files, so that they all carry the same number.
+    """
     encoded = json.dumps(document, indent=2, allow_nan=False)
     print(encoded if as_json else inert(text), flush=True)
     for warning in document.get("warnings", ()):
         note(f"warning: {warning}")
-    if out:
-        save(out, f"{stem}.json", encoded.encode() + b"\n")
+    return save(out, f"{unused(out, stem)}.json", encoded.encode() + b"\n").stem if out else stem
+
+
+def unused(folder: Path, stem: str) -> str:
+    """The stem, with a number if a file of any kind has it already."""
+    first, taken = _plain(stem), {path.stem for path in folder.glob("*")}
+    return next(s for n in count(1) if (s := first + f"-{n}" * (n > 1)) not in taken)
+
+
+def _plain(name: str) -> str:
+    """A model may call itself anything."""
+    return re.sub(r"[^\w.+-]", "_", name).lstrip(".")
 
 
 def prepare(folder: Path | None) -> None:
@@ -60,19 +74,20 @@ def prepare(folder: Path | None) -> None:
         TemporaryFile(dir=folder).close()
 
 
-def save(folder: Path, name: str, content: bytes) -> None:
+def save(folder: Path, name: str, content: bytes) -> Path:
     """A name that is taken gets a number, so no result is replaced."""
     from ..model.storage import atomic
 
     prepare(folder)
-    first = folder / re.sub(r"[^\w.+-]", "_", name).lstrip(".")  # a model may call itself anything
-    for number in count(1):
-        path = first if number == 1 else first.with_stem(f"{first.stem}-{number}")
-        if not path.exists():
+    path = first = folder / _plain(name)
+    while True:
+        if not os.path.lexists(path):
             with suppress(FileExistsError):
                 with atomic(path, replace=False) as draft:
                     draft.write_bytes(content)
-                return note(f"saved {path}")
+                note(f"saved {path}")
+                return path
+        path = first.with_stem(unused(folder, first.stem))
 
 
 def save_run(folder: Path | None, stem: str, run: Any, csv: bool = False) -> None:

@@ -43,9 +43,11 @@ ANALYSES = {
 
 def rates(
     name: ModelName,
-    steps: Annotated[int, Option(help="Length of each run, discarded steps included.")] = 1000,
+    steps: Annotated[
+        int | None, Option(help="Length of each run, discarded steps included; 1000 by default.")
+    ] = None,
     discard: Discard = None,
-    runs: Annotated[int, Option(help="Independent runs.")] = 8,
+    runs: Annotated[int | None, Option(help="Independent runs; 8 by default.")] = None,
     samples: Annotated[int, Option(min=1, help="Bins of the series against time.")] = 100,
     dynamics: Dynamics = "auto",
     analyse: Annotated[
@@ -77,6 +79,9 @@ def rates(
 
     if saved_run(name) and (rule or settings or initial or dim or size or scale):
         raise Refusal("a saved run fixes the model; to run another, start from `export`")
+    if saved_run(name) and not threshold and (steps, runs) != (None, None):
+        raise Refusal("a saved run fixes the steps and the runs; --discard leaves out steps")
+    steps, runs = 1000 if steps is None else steps, 8 if runs is None else runs
     model = game(name, rule, settings, initial, dim=dim, size=size, scale=scale)
     wanted = [part.strip().partition("=") for text in analyse or [] for part in text.split(",")]
     for key, _, _ in wanted:
@@ -110,13 +115,18 @@ def rates(
         except Refusal as refusal:  # the runs are worth keeping
             analyses[key] = {"refused": str(refusal)}
             document["warnings"] = [*document["warnings"], f"no {key}: {refusal}"]
-    stem = f"{model.name}-rates"
-    report(document | {"analyses": analyses}, _text(found, analyses), as_json, folder, stem)
+    stem = report(
+        document | {"analyses": analyses},
+        _text(found, analyses),
+        as_json,
+        folder,
+        f"{model.name}-rates",
+    )
     if folder:
         save_figure(folder, stem, found.plot())
         save_run(None if saved_run(name) else folder, stem, found.run, csv)
         if animate:
-            _animate(found, folder)
+            _animate(found, folder, stem)
 
 
 def game(
@@ -151,7 +161,7 @@ def _bracket(model: "Model", text: str) -> tuple[str, float, float]:
     return name, float(ends[0]), float(ends[1])
 
 
-def _animate(found: "Rates", folder: Path) -> None:
+def _animate(found: "Rates", folder: Path, stem: str) -> None:
     """The first run again, with snapshots."""
     from ..compare.counting.figures import animation, snapshots
     from ..sim.steps import simulate_steps
@@ -159,8 +169,8 @@ def _animate(found: "Rates", folder: Path) -> None:
     model, kept = found.model, found.edges(100).tolist()
     run = simulate_steps(model, steps=found.steps, seed=found.seed, snapshots=kept)
     figure = snapshots(run, [len(kept) // 10, len(kept) // 2, -1], model.name)
-    save_figure(folder, f"{model.name}-snapshots", figure)
-    save(folder, f"{model.name}.gif", animation(run))
+    save_figure(folder, f"{stem}-snapshots", figure)
+    save(folder, f"{stem}.gif", animation(run))
 
 
 def _shown(item: Any) -> Any:

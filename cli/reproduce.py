@@ -50,7 +50,8 @@ def reproduce(
             save_figure(folder, f"{paper}-{name}", result.figure)
         for file, content in result.files.items():
             save(folder, f"{paper}-{file}", content)
-    report({"paper": paper, "figures": documents}, "Done.", as_json, folder, paper)
+    stem = f"{paper}-{names[0] if figure else 'all'}-numbers"
+    report({"paper": paper, "figures": documents}, "Done.", as_json, folder, stem)
 
 
 def _text(result: "Reproduction") -> str:

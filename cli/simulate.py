@@ -61,6 +61,5 @@ def simulate(
         f"{table(('time', *model.species), zip(document['times'], *columns, strict=True))}\n\n"
         f"{result.events:,} events in {result.kernel_seconds:.3g} CPU seconds"
     )
-    stem = f"{model.name}-simulate"
-    report(document, text, as_json, out, stem)
+    stem = report(document, text, as_json, out, f"{model.name}-simulate")
     save_run(out, stem, result, csv)

@@ -1,4 +1,5 @@
 import math
+from collections.abc import Container
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -72,18 +73,17 @@ def sweep(
     options = {key: value for key, value in given.items() if value is not None}
     if stray := [key for key in options if key not in OPTIONS[command]]:
         raise Refusal(f"--{stray[0].replace('_', '-')} does not apply to --command {command}")
-    grid = dict(map(_axis, vary))
+    model = game(name, rule, settings, initial, dim=dim, scale=scale)
+    grid = dict(_axis(text, model.parameters) for text in vary)
     if len(grid) < len(vary):
         raise Refusal("a name is varied twice")
-    model = game(name, rule, settings, initial, dim=dim, scale=scale)
     folder = out or (None if as_json else Path("results"))
     prepare(folder)
     with progress("sweeping") as advance:
         scan = sweep(model, grid, command, seed=seed, progress=advance, **options)
     if all(point.refused for point in scan.points):
         raise Refusal(f"every point was refused; the first: {scan.points[0].refused}")
-    stem = f"{model.name}-sweep-{command}"
-    report(scan.to_dict(), _text(scan), as_json, folder, stem)
+    stem = report(scan.to_dict(), _text(scan), as_json, folder, f"{model.name}-sweep-{command}")
     if folder:
         save(folder, f"{stem}.csv", scan.to_csv().encode())
         save_figure(folder, stem, scan.plot())
@@ -91,7 +91,7 @@ def sweep(
     return int("disagrees" in verdicts)
 
 
-def _axis(text: str) -> tuple[str, list[Any]]:
+def _axis(text: str, parameters: Container[str]) -> tuple[str, list[Any]]:
     from ..compare.sweeping import MAX_POINTS
     from ..model.expression import exact
 
@@ -109,10 +109,12 @@ def _axis(text: str) -> tuple[str, list[Any]]:
     first, last, gaps = exact(low), exact(high), int(count) - 1
     if not (first.is_real and last.is_real) or (spacing and not min(first, last) > 0):
         raise BadParameter("the ends must be finite, and positive for log", param_hint="--vary")
+    grid = [first + (last - first) * i / gaps for i in range(gaps + 1)]
     if spacing:
-        ratio = float(last / first)
-        return name, [f"{float(first) * ratio ** (i / gaps):.12g}" for i in range(gaps + 1)]
-    return name, [first + (last - first) * i / gaps for i in range(gaps + 1)]
+        grid = [f"{float(first) * float(last / first) ** (i / gaps):.12g}" for i in range(gaps + 1)]
+    if name == "size" and name not in parameters:
+        return name, [*dict.fromkeys(round(float(value)) for value in grid)]
+    return name, grid
 
 
 def _text(scan: "Sweep") -> str:

@@ -27,9 +27,9 @@ def verify(
     with progress("checking") as advance:
         result = verify(source, progress=advance)
     text = result.latex() if latex else _text(result)
-    report(result.to_dict(), text, as_json, out, "verify")
+    stem = report(result.to_dict(), text, as_json, out, "verify")
     if out and latex:
-        save(out, "verify.tex", text.encode())
+        save(out, f"{stem}.tex", text.encode())
     return int(any(row.status == "differs" for row in result.equations))
 
 

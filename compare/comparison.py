@@ -1,5 +1,6 @@
 """`compare_to_simulation`: the stationary state or a time course, beside the simulated one."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
@@ -12,7 +13,7 @@ import numpy as np
 from ..model import Model, Refusal
 from ..model.display import Progress, html_table
 from ..sim import Simulation, load_run
-from ..sim.runner import choose_seed, part_progress, part_seed
+from ..sim.runner import choose_seed, part_progress
 from ..theory.setting import positive
 from .course import CourseComparison, compare_course, lay_over
 from .course_runs import default_time, dying_out
@@ -32,9 +33,10 @@ class Comparison:
     """With several `scales`, `rows` holds the shifts extrapolated to weak coupling."""
 
     model: Model
-    seed: int
+    seed: int | None
     scales: tuple[float, ...]
     _outcomes: tuple[Outcome, ...]
+    notes: Sequence[str] = ()
 
     @cached_property
     def rows(self) -> list[Row]:
@@ -62,7 +64,7 @@ class Comparison:
 
     @property
     def warnings(self) -> list[str]:
-        return [*dict.fromkeys(w for o in self._outcomes for w in o.trial.prediction.warnings)]
+        return [*self.notes, *dict.fromkeys(w for o in self._outcomes for w in o.warnings)]
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -167,7 +169,7 @@ def compare_to_simulation(
         )
     shares = events / events.sum()
     outcomes = (
-        trial.run(part_seed(seed, i), workers, part_progress(progress, shares[:i].sum(), shares[i]))
+        trial.run(seed, i, workers, part_progress(progress, shares[:i].sum(), shares[i]))
         for i, trial in enumerate(trials)
     )
     return Comparison(model, seed, tuple(map(float, factors)), tuple(outcomes))
@@ -185,19 +187,28 @@ def _from_data(
         )
     if "clock" in data.data:
         raise Refusal("the run is in Monte Carlo steps, whose clock is not the field theory's")
+    same = _dynamics(model) == _dynamics(data.model)
+    notes = ["the run was made with other reactions or rates than this model's"] * (not same)
     if time is not None:
         kept = data.times <= float(positive("time", time)) * (1 + 1e-12)
         if kept.sum() < 2:
             raise Refusal(f"the data have fewer than two times up to {time}")
+        if (last := data.times[kept][-1]) < float(positive("time", time)) * (1 - 1e-9):
+            notes.append(f"the last time in the data up to {time} is {last:g}")
         part = data.data if kept.all() else data.data.drop_vars("pair_products", errors="ignore")
-        return lay_over(model, replace(data, data=part.isel(time=kept)), [])
+        return lay_over(model, replace(data, data=part.isel(time=kept)), notes)
     if "pair_products" in data.data:
-        return lay_over(model, data, [])
+        return lay_over(model, data, notes)
     if not (reason := dying_out(model)):
         try:
-            return Comparison(model, data.seed, (1.0,), (stationary_outcome(model, data),))
+            return Comparison(model, data.seed, (1.0,), (stationary_outcome(model, data),), notes)
         except TooShort as refusal:
             if data.times[0] != 0:
                 raise
             reason = str(refusal)
-    return lay_over(model, data, [f"{reason}; the time course is compared instead"])
+    return lay_over(model, data, [*notes, f"{reason}; the time course is compared instead"])
+
+
+def _dynamics(model: Model) -> tuple[Any, ...]:
+    reactions = Counter((r.reactants, r.products, model.value(r.rate)) for r in model.reactions)
+    return reactions, [*map(model.value, model.diffusion)]

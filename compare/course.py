@@ -30,7 +30,7 @@ class CourseComparison:
     """`rows` judge the densities at the last time. `notes` say what was chosen or left out."""
 
     model: Model
-    seed: int
+    seed: int | None
     simulation: Observed
     methods: dict[str, Evolution]
     notes: list[str]

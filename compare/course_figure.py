@@ -35,18 +35,27 @@ def draw(result: "CourseComparison") -> Figure:
             means.plot(times, course.mean[name], **STYLES[method])
             residuals.plot(times, result.residuals(method)[:, i], **STYLES[method])
         means.set(xlabel="time", ylabel=f"{name} per site")
+        _keep_in_view(means, seen.mean[:, i])
         residuals.set_yscale("symlog", linthresh=2)
         residuals.yaxis.set_major_formatter("{x:g}")
         residuals.set(xlabel="time", ylabel="theory − simulation, in standard errors")
         if model.lattice.size > 1 and seen.pairs:
             _pairs(pairs, result, name)
             continue
-        pairs.errorbar(times, seen.variance[:, i], **MEASURED)
+        pairs.errorbar(times, seen.variance[:, i], seen.variance_stderr[:, i], **MEASURED)
         for method, course in result.methods.items():
             pairs.plot(times, course.variance[name], **STYLES[method])
         pairs.set(xlabel="time", ylabel=f"variance of {name}")
+        _keep_in_view(pairs, seen.variance[:, i])
     axes[0].legend(frameon=False, fontsize="small")
     return figure
+
+
+def _keep_in_view(axes: Any, measured: np.ndarray) -> None:
+    """A method that runs away must not flatten the rest."""
+    (low, high), top = axes.get_ylim(), 3 * measured.max()
+    if 0 < top < high or low < -top < 0:
+        axes.set_ylim(max(low, 0), min(high, top))
 
 
 def _pairs(axes: Any, result: "CourseComparison", name: str) -> None:

@@ -41,6 +41,11 @@ class Observed:
     def runs(self) -> int:
         return self.run.data.sizes["run"]
 
+    @property
+    def variance_stderr(self) -> np.ndarray:
+        totals = self.run.data["counts"].values
+        return ((totals - totals.mean(axis=0)) ** 2).std(axis=0) / self.runs**0.5
+
     @classmethod
     def of(cls, run: Simulation, expected_variance: np.ndarray) -> "Observed":
         """Too few runs take their variance from the theory."""

@@ -41,13 +41,17 @@ def autocorrelation(signal: np.ndarray, lags: int) -> np.ndarray:
     return fft.ifft(power)[..., :lags] / (length - np.arange(lags))
 
 
-def decay_rate(curve: np.ndarray, step: float, guess: complex, delay: int) -> complex:
+def decay_rate(
+    curve: np.ndarray, step: float, guess: complex, delay: int, plateau: bool = False
+) -> complex:
     """The rate of a curve ∝ exp(−rate t), from how much it falls in one step.
 
     Both times are averaged with the weight t^delay exp(−guess* t). For a pure exponential any
     weight gives the exact rate. This one suppresses noise and other frequencies, and a larger
-    delay suppresses what decays faster than the pole.
+    delay suppresses what decays faster than the pole. A `plateau` is a constant that the curve
+    may hold too; it drops out of the curve's differences.
     """
+    curve = np.diff(curve) if plateau else curve
     times = step * np.arange(len(curve) - 1)
     weights = (guess.real * times) ** delay * np.exp(-np.conj(guess) * times)
     return -np.log(complex((weights @ curve[1:]) / (weights @ curve[:-1]))) / step

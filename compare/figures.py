@@ -14,12 +14,11 @@ from .verdicts import Row
 
 
 def stationary(outcome: Outcome, title: str) -> Figure:
-    spatial = len(outcome.trial.plan.shells) > 1
-    figure, axes = panels(title, 2 + spatial)
-    _shifts(axes[0], outcome.rows)
-    _correlation(axes[1], outcome)
-    if spatial:
-        _dispersion(axes[2], outcome)
+    drawings = [_correlation, _dispersion][: len(outcome.trial.plan.shells) * outcome.has_rates]
+    figure, (first, *rest) = panels(title, 1 + len(drawings))
+    _shifts(first, outcome.rows)
+    for draw, axes in zip(drawings, rest, strict=True):
+        draw(axes, outcome)
     return figure
 
 
@@ -59,10 +58,14 @@ def _correlation(axes: Any, outcome: Outcome) -> None:
     curves, correction = outcome.measurement.curves[0][:, :lags], outcome.corrections[0][:lags]
     times = plan.step * np.arange(curves.shape[1])
     fine = np.linspace(0, times[-1], 400)
-    # Exponentiating the correction turns its secular part into the shifted pole.
+    # Exponentiating the correction turns its secular part into the shifted pole. What outlasts
+    # the pole, as with conserved totals, would blow up, and is added as it is.
     exponent = np.interp(fine, times, correction * np.exp(rate * times))
+    loop = np.exp(exponent - rate * fine)
+    if len(outcome.trial.setting.state.laws):
+        loop = np.exp(-rate * fine) * (1 + exponent)
     axes.plot(fine, np.exp(-rate * fine).real, **MEAN_FIELD)
-    axes.plot(fine, np.exp(exponent - rate * fine).real, **ONE_LOOP)
+    axes.plot(fine, loop.real, **ONE_LOOP)
     axes.errorbar(times, *jackknife(lambda curve: (curve / curve[0]).real, curves), **MEASURED)
     axes.set(xlabel="time lag", ylabel="correlation of the mode at $q = 0$")
     axes.legend(fontsize=8, frameon=False)

@@ -30,7 +30,7 @@ class Measurement:
         """Mean field's damping with the data's own frequency, to centre the estimator on."""
         guesses = []
         for shell, curve in zip(self.plan.shells, self.curves, strict=True):
-            found = decay_rate(curve.mean(axis=0), self.plan.step, shell.rate, 0)
+            found = decay_rate(curve.mean(axis=0), self.plan.step, shell.rate, 0, shell.plateau)
             guesses.append(complex(shell.rate.real, found.imag) if shell.rate.imag else shell.rate)
         return guesses
 
@@ -39,8 +39,9 @@ class Measurement:
         ends = np.cumsum([curve.shape[1] for curve in self.curves])[:-1]
 
         def of_curves(joined: np.ndarray) -> Any:
-            pieces = zip(np.split(joined, ends), self.guesses, strict=True)
-            return statistic(np.array([decay_rate(c, self.plan.step, g, delay) for c, g in pieces]))
+            pieces = zip(np.split(joined, ends), self.guesses, self.plan.shells, strict=True)
+            rates = [decay_rate(c, self.plan.step, g, delay, s.plateau) for c, g, s in pieces]
+            return statistic(np.array(rates))
 
         return jackknife(of_curves, np.hstack(self.curves))
 
@@ -60,7 +61,7 @@ def measure(plan: Plan, simulation: Simulation) -> Measurement:
         waves += np.split(modes, range(dim, modes.shape[2], dim), axis=2)
     curves = []
     for shell, wave in zip(plan.shells, waves, strict=True):
-        lags = min(ceil(WINDOW / shell.rate.real / plan.step), plan.samples // 2)
+        lags = max(1, min(ceil(WINDOW / shell.rate.real / plan.step), plan.samples // 2))
         # n(−q) = n(q)* is the same mode running the other way.
         both = (np.concatenate([run @ shell.left, run.conj() @ shell.left], axis=1) for run in wave)
         curves.append(np.array([autocorrelation(signals.T, lags).mean(axis=0) for signals in both]))

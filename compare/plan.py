@@ -16,17 +16,22 @@ MAX_SAMPLES = 6e6  # over all runs and Fourier modes
 MAX_SHELLS = 6
 FEWEST_RUNS = 8  # that give a usable standard error
 SHORTEST, USUAL = 10, 30  # lengths of a run, in relaxation times
+COARSEST = 2  # the longest step between samples that follows a mode, times the mode's rate
 
 
 @dataclass(frozen=True)
 class Shell:
-    """The wave vectors 2π index / L along each axis, and the mean-field mode there."""
+    """The wave vectors 2π index / L along each axis, and the mean-field mode there.
+
+    Conserved totals that differ between runs leave a `plateau` in the correlation at q = 0.
+    """
 
     index: int
     q: float
     square: float
     rate: complex
     left: np.ndarray
+    plateau: bool
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,10 @@ class Plan:
     samples: int
     runs: int
     events: float
+
+    def resolves(self, shell: Shell) -> bool:
+        """Whether the samples are close enough to follow the mode."""
+        return abs(shell.rate) * self.step <= COARSEST
 
     def vectors(self, shell: Shell) -> list[tuple[int, ...]]:
         axes = np.eye(self.model.lattice.dim, dtype=int)
@@ -91,7 +100,8 @@ def _shells(setting: Setting, pole: Pole) -> list[Shell]:
         rates, vectors = np.linalg.eig(state.relaxation(square).T.astype(complex))
         best = abs(rates - pole.rate - slope * square).argmin()
         rate, left = (rates[best], vectors[:, best]) if index else (pole.rate, pole.left)
-        shells.append(Shell(index, q, square, complex(rate), left.astype(complex)))
+        plateau = not index and state.totals_scatter
+        shells.append(Shell(index, q, square, complex(rate), left.astype(complex), plateau))
     return shells
 
 

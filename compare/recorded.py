@@ -33,10 +33,6 @@ def stationary_outcome(model: Model, run: Simulation) -> Outcome:
         raise TooShort(
             f"the data end at t = {times[-1]:g}; a stationary state needs t = {enough:.3g}"
         )
-    if abs(rate) * step > 2:
-        raise TooShort(
-            f"the data are {step:.3g} apart in time; the mode needs {2 / abs(rate):.3g} or less"
-        )
     laws = trial.setting.state.laws
     totals = (
         data["counts"].values[:, 0] / model.lattice.sites - model.numbers(model.initial)
@@ -47,13 +43,9 @@ def stationary_outcome(model: Model, run: Simulation) -> Outcome:
         )
 
     stored = [tuple(wave) for wave in data["wave_index"].values.tolist()] if "modes" in data else []
-    shells = [
-        shell
-        for shell in plan.shells
-        if not shell.index
-        or (abs(shell.rate) * step <= 2 and set(plan.vectors(shell)) <= set(stored))
-    ]
-    plan = replace(plan, model=model, shells=shells, step=step, discard=discard, samples=kept)
+    plan = replace(plan, model=model, step=step, discard=discard, samples=kept)
+    shells = [s for s in plan.shells[1:] if plan.resolves(s) and {*plan.vectors(s)} <= {*stored}]
+    plan = replace(plan, shells=[plan.shells[0], *shells])
     data = data.isel(mode=[*map(stored.index, plan.wave_vectors)]) if stored else data
     if blocks > 1:
         length = kept // blocks

@@ -10,13 +10,14 @@ import numpy as np
 from ..model import Model, Refusal
 from ..model.display import Progress
 from ..sim import Simulation, simulate
+from ..sim.runner import part_seed
 from ..theory.correlation import correlation_correction, equal_time_covariance
 from ..theory.poles import poles
 from ..theory.prediction import Mode, Prediction, prediction
 from ..theory.setting import Setting, settle
 from .estimators import decay_rate
 from .measurement import DELAYS, Measurement, measure
-from .plan import Plan, make_plan
+from .plan import COARSEST, Plan, make_plan
 from .verdicts import NEXT_ORDER, Row, judge
 
 RATES = ("damping", "frequency", "diffusivity")
@@ -50,7 +51,8 @@ class Trial:
                 return cls(setting, predicted, mode, make_plan(setting, pole, time, runs))
         raise Refusal("no reaction changes any density, so there is nothing to compare")
 
-    def run(self, seed: int, workers: int | None, progress: Progress) -> "Outcome":
+    def run(self, seed: int, part: int, workers: int | None, progress: Progress) -> "Outcome":
+        """The runs keep `seed`, which repeats the whole comparison that they are a `part` of."""
         plan = self.plan
         steps = plan.discard + plan.samples
         simulation = simulate(
@@ -59,14 +61,14 @@ class Trial:
             samples=steps + 1,
             runs=plan.runs,
             modes=plan.wave_vectors,
-            seed=seed,
+            seed=part_seed(seed, part),
             workers=workers,
             progress=progress,
         )
         simulation.data.attrs["discard"] = plan.discard
         with _or_the_course():
             measurement = measure(plan, simulation)
-        return Outcome(self, measurement, simulation)
+        return Outcome(self, measurement, replace(simulation, seed=seed))
 
     @cached_property
     def loop_parameter(self) -> float:
@@ -139,25 +141,48 @@ class Outcome:
         for shell, correction in zip(self.trial.plan.shells, self.corrections, strict=True):
             bare = np.exp(-shell.rate * step * np.arange(len(correction)))
             up, down = (
-                decay_rate(bare + h * correction, step, shell.rate, delay) for h in (1e-4, -1e-4)
+                decay_rate(bare + h * correction, step, shell.rate, delay, shell.plateau)
+                for h in (1e-4, -1e-4)
             )
             shifts.append((up - down) / 2e-4)
         return np.array(shifts)
 
     @cached_property
     def delay(self) -> int:
-        """The earliest window whose bias, once corrected, is well inside the statistical error."""
-        trial = self.trial
+        """The earliest window whose bias, once corrected, is well inside the statistical error.
+
+        Pairs that outlast the pole make later windows worse; then it is the most accurate one.
+        """
+        trial, errors = self.trial, {}
         for delay in DELAYS:
             bias = abs(trial.fit[0] @ self.seen_shifts(delay) - (trial.rate_shift or 0))
             stderr = self.measurement.estimate(trial.summary, delay).stderr[0]
-            if trial.rate_shift is None or NEXT_ORDER * trial.loop_parameter * bias < stderr / 3:
+            doubt = NEXT_ORDER * trial.loop_parameter * bias + self._curvature(bias)
+            if trial.rate_shift is None or doubt < stderr / 3:
                 return delay
-        return DELAYS[-1]
+            errors[delay] = np.hypot(doubt, stderr)
+        return min(errors, key=errors.__getitem__)
+
+    def _curvature(self, bias: float) -> float:
+        """What is lost in correcting a bias to first order only."""
+        return bias**2 / self.trial.plan.shells[0].rate.real
+
+    @property
+    def has_rates(self) -> bool:
+        return self.trial.plan.resolves(self.trial.plan.shells[0])
+
+    @property
+    def warnings(self) -> list[str]:
+        plan = self.trial.plan
+        coarse = (
+            f"the data are {plan.step:.3g} apart in time, so only the densities are compared; the "
+            f"mode needs {COARSEST / abs(plan.shells[0].rate):.3g} or less"
+        )
+        return self.trial.prediction.warnings + [coarse] * (not self.has_rates)
 
     @cached_property
     def rows(self) -> list[Row]:
-        return self._density_rows() + self._rate_rows()
+        return self._density_rows() + (self._rate_rows() if self.has_rates else [])
 
     def _density_rows(self) -> list[Row]:
         trial = self.trial
@@ -190,6 +215,7 @@ class Outcome:
             predicted = getattr(trial.mode, name)
             bias = 0.0 if predicted.one_loop is None else theory - predicted.one_loop
             truncation = NEXT_ORDER * trial.loop_parameter * size
+            truncation += 0 if name == "diffusivity" else self._curvature(bias)
             if name == "frequency" and not trial.plan.shells[0].rate.imag:
                 continue
             straight = trial.setting.state.is_local and len(trial.plan.shells) > 1

@@ -15,6 +15,7 @@ from ..sim import Simulation
 
 MAX_BYTES = 500_000_000
 UNIT = re.compile(r"\s*[(\[].*[)\]]$")
+BRACKETED = re.compile(r"^\[(\w+)\]")  # as chemists write a concentration
 GROUPED = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}")  # a thousand and more, or a little over one?
 COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #N/A or #DIV/0!
 
@@ -35,6 +36,8 @@ def read_table(path: Path, model: Model) -> Simulation:
             ]
         except csv.Error as error:
             raise Refusal(f"line {start + 1 + reader.line_num}: {error}") from None
+        if rows and all(UNIT.fullmatch(cell.strip()) for cell in rows[0][1] if cell.strip()):
+            del rows[0]
         width = len(_cells(lines[start], delimiter))
         for number, cells in rows:
             if len(cells) <= max(columns.values()) or "".join(cells[width:]).strip():
@@ -53,7 +56,7 @@ def _header(lines: list[str], model: Model) -> tuple[int, str, dict[str, int]]:
     for start, line in enumerate(lines[:200]):
         for delimiter in "\t;,| ":
             cells = _cells(line[:100_000].lstrip("# "), delimiter)
-            keys = [_key(UNIT.sub("", cell.strip()), model) for cell in cells]
+            keys = [_key(UNIT.sub("", BRACKETED.sub(r"\1", cell.strip())), model) for cell in cells]
             if "@time" not in keys or not set(keys) & set(model.species):
                 continue
             if twice := [key for key in keys if key and keys.count(key) > 1]:
@@ -78,7 +81,11 @@ def _numbers(rows: list[Line], columns: list[int]) -> np.ndarray:
     texts = [(n, cells[c].strip().replace("−", "-")) for n, cells in rows for c in columns]
     marked = [(number, text) for number, text in texts if "," in text or "." in text]
     clear = next((text for _, text in marked if not GROUPED.fullmatch(text)), None)
-    if marked and clear is None and any("," in text for _, text in marked):
+    # 998 beside 1.021 is as doubtful as any comma, where a fixed format would give 998.000.
+    hundreds = any(
+        re.fullmatch(r"\d{3}", cells[c].strip()) for _, cells in rows for c in columns[1:]
+    )
+    if marked and clear is None and (hundreds or any("," in text for _, text in marked)):
         number, text = marked[0]
         raise Refusal(f"line {number}: {text} is ambiguous; save without thousands separators")
     mark = "," if clear and "," in clear else "."
@@ -112,4 +119,6 @@ def _runs(model: Model, values: np.ndarray, labels: np.ndarray) -> Simulation:
         "events": ("run", np.zeros(len(runs), int)),
         "kernel_seconds": ("run", np.zeros(len(runs))),
     }
-    return Simulation(model, 0, xr.Dataset(variables, {"time": even, "species": [*model.species]}))
+    return Simulation(
+        model, None, xr.Dataset(variables, {"time": even, "species": [*model.species]})
+    )

@@ -28,9 +28,8 @@ def within(place: str) -> Iterator[None]:
     try:
         yield
     except Refusal as refusal:
-        placed = Refusal(f"{place}: {refusal}")
-        placed.keys = refusal.keys
-        raise placed from None
+        refusal.args = (f"{place}: {refusal}",)
+        raise
 
 
 @contextmanager

@@ -77,8 +77,8 @@ def check_rules(model: "Model") -> None:
         )
     if model.rules.moves == "exchange" and limit == sp.oo:
         raise Refusal("an exchange happens at a full site, so it needs a finite capacity")
-    if model.scale != 1:
-        model.require_mass_action("a change of scale")
+    if model.scale != 1 and (rule := beyond_mass_action(model)):
+        raise Refusal(f"{model.name} has {rule}, and a change of scale needs mass action")
     starts = zip(model.species, model.initial, strict=True)
     total = sum(model.value(density) for name, density in starts if name != model.rules.seed)
     if total > limit:

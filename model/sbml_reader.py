@@ -221,7 +221,7 @@ class _Reader:
                     continue
                 try:
                     if -1 in signs and not reaction.getReversible():
-                        raise Refusal("it can be negative, but the reaction is not reversible")
+                        raise Refusal("it has a negative term, but the reaction is not reversible")
                     parts = sorted(zip(signs, split, strict=True), key=lambda part: -part[0])
                     found = [self.step(names, left, right, *part) for part in parts]
                 except Refusal as problem:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import sympy as sp
@@ -40,8 +41,9 @@ def to_sbml(model: Model) -> str:
     species = [identified(sbml.createSpecies(), name) for name in model.species]
     ids: dict[Any, str] = {}
     for name, one in zip(model.species, species, strict=True):
-        if model.scale == 1 and model.is_reservoir(name):
+        if model.is_reservoir(name):  # its amount is the parameter times the scale
             ids[sp.Symbol(name)] = one.getId()
+    amounts = {symbol: symbol / model.scale for symbol in ids}
     used = set().union(*(reaction.rate.free_symbols for reaction in model.reactions))
     for name, value in model.parameters.items():
         if sp.Symbol(name) in used and sp.Symbol(name) not in ids:
@@ -60,6 +62,7 @@ def to_sbml(model: Model) -> str:
         one.setConstant(False)
     for number, reaction in enumerate(model.reactions, 1):
         element = identified(sbml.createReaction(), f"reaction_{number}")
+        reaction = replace(reaction, rate=reaction.rate.xreplace(amounts))
         _fill(element, reaction, [one.getId() for one in species], ids)
     identified(sbml, model.name)
     return libsbml.writeSBMLToString(document)

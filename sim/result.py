@@ -18,7 +18,7 @@ class Simulation:
     """`mean` and `stderr` are per site; `variance` is of the total count, across runs."""
 
     model: Model
-    seed: int
+    seed: int | None  # None for data that were not simulated here
     data: xr.Dataset
 
     @property

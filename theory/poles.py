@@ -88,7 +88,9 @@ def _shift(state: Stationary, space: Space, mode: Eigenspace, q: Sequence[Any]) 
     return Outcome(None if problems[-1] == _RESONANT else outcome.value, problems[-1])
 
 
-_RESONANT = "has no isolated pole: it mixes strongly with a pair of other modes"
+_RESONANT = (
+    "has no isolated pole: it mixes strongly with a pair of modes, or is near critical damping"
+)
 _EMBEDDED = "lies among the rates of pairs of other modes, so it changes erratically with the size"
 
 

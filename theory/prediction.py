@@ -106,11 +106,8 @@ def prediction(setting: Setting, q: Sequence[Any] = ()) -> Prediction:
             warnings.append(f"{name} {shift.problem}")
         if shift.value is None or bare is None:
             return None
-        if scale and abs(shift.value) > LARGE * scale:
-            percent = float(100 * abs(shift.value) / scale)
-            warnings.append(
-                f"{name} has a large correction ({percent:.0f} %): one loop may not suffice"
-            )
+        measure = "" if scale == abs(bare) else " of its distance to the next mode"
+        warnings.extend(too_large(name, shift.value, scale, measure))
         return bare + shift.value
 
     densities, second = {}, second_order_shifts(state, space)
@@ -135,6 +132,8 @@ def prediction(setting: Setting, q: Sequence[Any] = ()) -> Prediction:
         rate = corrected(name, pole.rate, pole.shift, min([abs(pole.rate), *gaps]))
         if rate is not None and rate.real < 0 <= pole.rate.real:
             warnings.append(f"{name} has negative damping at one loop")
+        if rate is not None and rate.imag < 0 < pole.rate.imag:
+            warnings.append(f"{name} has a negative frequency at one loop: it may be overdamped")
         bare = bare_slope(state, origin)
         shift = Outcome(None) if setting.well_mixed else slope_shift(state, space, origin)
         if origin.shift.value is None and pole.shift.value is not None:
@@ -155,9 +154,17 @@ def prediction(setting: Setting, q: Sequence[Any] = ()) -> Prediction:
     return Prediction(state.model.name, setting.description, vector, densities, modes, warnings)
 
 
+def too_large(name: str, shift: Any, scale: Any, measure: str = "") -> list[str]:
+    """A warning, if a correction is not small against `scale`."""
+    if not scale or abs(shift) <= LARGE * scale:
+        return []
+    percent = float(100 * abs(shift) / scale)
+    return [f"{name} has a large correction ({percent:.0f} %{measure}): one loop may not suffice"]
+
+
 def _frequency(pole: Pole, rate: Any, real: Any) -> Any:
     # A simple real pole stays real; what is left in its imaginary part is rounding.
-    return real(abs(rate.imag) if pole.rate.imag or pole.space.size > 1 else 0)
+    return real(rate.imag if pole.rate.imag else abs(rate.imag) * (pole.space.size > 1))
 
 
 def _origins(

@@ -51,9 +51,7 @@ class Setting:
         return [space.numbers.number(part.evalf(mp.mp.dps + 5)) for part in parts]
 
     def remarks(self) -> list[str]:
-        state = self.state
-        scattered = len(state.laws) and state.model.start == "poisson" and not state.is_linear
-        if scattered and isinstance(self.space, FiniteLattice):
+        if self.state.totals_scatter and isinstance(self.space, FiniteLattice):
             return [
                 "conserved totals differ between Poisson starts: densities are averaged over "
                 "them, and modes are those at the mean totals"

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 
 from ..model import Refusal
+from .algebra import compact
 from .expansion import Background
 from .notation import Field, dt
 from .page import Equation, Label
@@ -128,15 +129,17 @@ def modes(theory: "Theory") -> Items:
         return
     for m in range(len(rates)):
         for letter, vector in (("L", left[m, :].T), ("R", right[:, m])):
-            yield Equation(
-                Label(f"{letter}({m + 1})", f"{letter}_{m + 1}"), vector.applyfunc(_tidy)
+            # Beyond two modes, factoring may take minutes, and seldom shortens anything.
+            shown = vector.applyfunc(
+                lambda e: _tidy(e) if len(rates) < 3 or sp.count_ops(e) < 30 else e
             )
+            yield Equation(Label(f"{letter}({m + 1})", f"{letter}_{m + 1}"), shown)
 
 
 def _tidy(entry: Any) -> Any:
-    """Factored with i as a symbol, which is far quicker than over the Gaussian rationals."""
+    """With i as a symbol, which is far quicker than over the Gaussian rationals."""
     i = sp.Dummy()
-    return sp.factor(entry.xreplace({sp.I: i})).xreplace({i: sp.I})
+    return compact(entry.xreplace({sp.I: i})).xreplace({i: sp.I})
 
 
 def vertices(theory: "Theory") -> Items:

@@ -77,6 +77,11 @@ class Stationary:
         return not (self.vertices[1, 2].any() or self.vertices[1, 3].any())
 
     @property
+    def totals_scatter(self) -> bool:
+        """Whether runs differ in their conserved totals, and the loops feel it."""
+        return bool(len(self.laws)) and self.model.start == "poisson" and not self.is_linear
+
+    @property
     def spreading(self) -> np.ndarray:
         """∂M/∂ε at ε = 0."""
         return self.identity * self.diffusion

@@ -43,7 +43,7 @@ class Rates:
 
     model: Model
     dynamics: str
-    seed: int
+    seed: int | None
     discard: int
     data: xr.Dataset
     one_loop: Mapping[str, float] = field(default_factory=dict)

@@ -105,6 +105,9 @@ class Critical:
             "decay_exponent": text(transition.decay_exponent),
             "running_coupling": text(transition.running_coupling),
             "decay_law": text(transition.decay_law),
+            "decay_law_has_amplitude": None
+            if transition.decay_law is None
+            else bool(top == transition.model.lattice.dim),
             "front_bounds": self.bounds and asdict(self.bounds),
             "measured": None
             if self.seed is None

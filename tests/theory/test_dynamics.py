@@ -154,7 +154,7 @@ def test_the_lost_probability_is_bounded():
         (dp.load("sir"), "variational", r"I goes negative at t = 3\.79\d, because the fluct"),
         (build(["2 A -> 3 A : 1"], {"A": 2}), "mean-field", "A diverges at t = 0.5, because"),
         (build(["2 A -> 3 A : 1"], {"A": 2}), "one-loop", "A diverges at t = 0.29"),
-        (build(["2 A -> 3 A : 1"], {"A": 2}), "exact", "at t = 0.0.* exploding"),
+        (build(["2 A -> 3 A : 1"], {"A": 2}), "exact", "at t = 0.0.* work is too large"),
         (dp.load("sir").updated(scale=1e6), "exact", "at t = 0 the state space is too large"),
         (dp.load("spatial-sir").updated(dim=2), "exact", "at t = 0 the state space"),
         (dp.load("spatial-sir").updated(dim=2), "two-loop", "rings"),
@@ -180,13 +180,16 @@ def test_the_command(capsys):
     assert run(["evolve", "sir", "--time", "-1"]) == 2
 
 
-def test_a_drift_in_the_covariance_of_conserved_totals_is_named():
-    binding = build(["A + B -> C : 0.1", "C -> A + B : 1"], {"A": 10, "B": 6})
-    loop, closed = (
-        dp.evolve(binding, time=30, samples=7, method=m) for m in ("one-loop", "closure")
-    )
-    assert "covariance of the conserved totals drift" in loop.warnings[0]
-    assert not closed.warnings
-    assert closed.mean["A"][-1] == pytest.approx(
-        dp.predict(binding).densities["A"].one_loop, abs=0.01
-    )
+@pytest.mark.parametrize("size", [1, 6])
+@pytest.mark.parametrize(("method", "order"), [("one-loop", 1), ("two-loop", 2)])
+def test_long_runs_settle_with_several_conserved_totals(method, order, size):
+    reactions, hops = ["A + B -> C : 0.1", "C -> A + B : 1"], {"A": 1, "B": 1, "C": 0.5}
+    errors = []
+    for scale in (2, 8):
+        model = build(reactions, {"A": 10, "B": 6}, hops, size=size).updated(scale=scale)
+        course = dp.evolve(model, time=3000 * scale, samples=3, method=method)
+        assert ("holds it fixed" in "".join(course.warnings)) == (method == "one-loop")
+        settled = getattr(dp.predict(model).densities["C"], method.replace("-", "_"))
+        errors.append(abs(course.mean["C"][-1] - settled))
+    assert np.log(errors[0] / errors[1]) / np.log(4) == pytest.approx(order, abs=0.2)
+    assert not dp.evolve(model, time=0.5, method=method).warnings

@@ -13,6 +13,7 @@ from ...model.errors import within
 from .comparison import difference, entries, equal, proved
 from .context import Context
 from .numbers import DIGITS
+from .quantities import OutOfReach
 from .reader import Claim, Claims, papers, read_claims
 from .report import Part, Row, Verification
 
@@ -63,7 +64,10 @@ class Checker:
     def check(self, claim: Claim) -> Part:
         if claim.unchecked:
             return Part(claim.part, "unchecked", claim.unchecked, note=claim.note)
-        exact, cases = True, list(self._cases(claim))
+        try:
+            exact, cases = True, list(self._cases(claim))
+        except OutOfReach as reason:
+            return Part(claim.part, "unchecked", str(reason), note=claim.note)
         with mp.workdps(DIGITS):
             for label, context, written, derived in cases:
                 for pair in entries(written, derived):

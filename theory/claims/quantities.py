@@ -1,5 +1,7 @@
 """What the engine derives, by the names that claims use. A species is named by its field."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -8,7 +10,6 @@ import numpy as np
 import sympy as sp
 
 from ...model import Refusal
-from ...model.errors import within
 from ..closed_forms.mode_sums import DRIFT, RATES, SPREAD, Loops, ModeSums, S, X, kernel
 from ..closed_forms.spectrum import chosen_mode
 from ..modes import eigenvectors
@@ -24,6 +25,18 @@ CALLS = (
     "rate", "drift", "noise", "density", "expanded", "harmonic_matrix", "front_speed", "kappa",
     "projector", "explicit", "shift", "counter_term", "one_point", "self_energy", "vertex_function",
 )  # fmt: skip
+
+
+class OutOfReach(Refusal):
+    """The claim is well formed, but there is no formula to hold it against."""
+
+
+@contextmanager
+def _within_reach() -> Iterator[None]:
+    try:
+        yield
+    except Refusal as refusal:
+        raise OutOfReach(f"this model's loops have no exact form, as {refusal}") from None
 
 
 def vocabulary(context: "Context") -> tuple[dict, dict]:
@@ -149,8 +162,9 @@ class Derived:
 
     @property
     def _sums(self) -> ModeSums:
-        with within("this model's loops have no exact form"):
-            return self.context.problem.sums
+        problem = self.context.problem
+        with _within_reach():
+            return problem.sums
 
     def _integrals(self, loops: Loops) -> Any:
         theory, expression = self.context.theory, self._sums.spectrum.expression
@@ -171,9 +185,9 @@ class Derived:
 
     def shift(self, field: Any) -> Any:
         """The one-loop shift of a density."""
-        return self._integrals(
-            self._sums.counter_terms(self._sums.spectrum.right[self._species(field)])
-        )
+        sums, species = self._sums, self._species(field)
+        with _within_reach():
+            return self._integrals(sums.counter_terms(sums.spectrum.right[species]))
 
     def counter_term(self, field: Any) -> Any:
         return self.shift(field) / self.context.problem.units[self._species(field)]
@@ -197,7 +211,9 @@ class Derived:
 
     def self_energy(self, mode: Any) -> Any:
         """Σ(q, ω), with Γ = −iω + κ + D q² − Σ."""
-        return -self._integrals(self._sums.rate_shift(self._loop_mode(mode)))
+        sums, index = self._sums, self._loop_mode(mode)
+        with _within_reach():
+            return -self._integrals(sums.rate_shift(index))
 
     def vertex_function(self, mode: Any) -> Any:
         theory, spectrum = self.context.theory, self._sums.spectrum
@@ -209,8 +225,8 @@ class Derived:
 
     def _place(self, key: str) -> tuple[str, Any, Any]:
         context = self.context
-        if context.problem.renormalisation.sums is not self._sums:
-            raise Refusal(f"this cannot be checked: {context.problem.remarks[0]}")
+        if self._sums is not context.problem.renormalisation.sums:
+            raise OutOfReach(context.problem.remarks[0])
         return (
             key,
             context.dim,

@@ -1,10 +1,12 @@
 """`closed_form`: counter-terms and renormalised parameters in the continuum, in any dimension."""
 
+from math import hypot
 from typing import Any
 
 from ...model import Model, Refusal
 from ...model.lattice import whole_number
 from ..evaluators import evaluate
+from ..prediction import too_large
 from ..setting import MAX_DIM, positive
 from .problem import NoClosedForm, Problem
 from .remaining import remaining_integrals
@@ -62,6 +64,7 @@ def closed_form(
                 continue
             expression = limit.leading
         values[key] = float(evaluate(expression, numbers))
+    warnings += _large_corrections(problem, values)
     return ClosedForm(
         model=model.name,
         scheme=scheme,
@@ -77,3 +80,16 @@ def closed_form(
         warnings=warnings,
         notation=notation,
     )
+
+
+def _large_corrections(problem: Problem, values: dict[str, Any]) -> list[str]:
+    numbers, quantities = problem.spectrum.values, problem.renormalisation.quantities
+    bare = {key: float(evaluate(quantity.bare, numbers)) for key, quantity in quantities.items()}
+    # A counter-term is relative already. Damping and frequency are parts of one rate.
+    rate = hypot(bare["gamma_R"], bare["omega_R"])
+    scales, found = {"gamma_R": rate, "omega_R": rate, "D_R": bare["D_R"]}, []
+    for key, value in values.items():
+        if value is not None:
+            found += too_large(key, value - bare[key], scales.get(key, 1))
+            found += [f"{key} is negative at one loop"] * (key in scales and value < 0)
+    return found

@@ -12,7 +12,7 @@ from ..notation import integral
 if TYPE_CHECKING:
     from .result import ClosedForm
 
-RESERVED = {"numpy", "math", "scipy", "evaluate", "float"}
+RESERVED = {"numpy", "math", "scipy", "warnings", "evaluate", "float"}
 NEWTON = '''
 
 def _newton(system, x):
@@ -26,6 +26,8 @@ def _newton(system, x):
         settled = numpy.all([abs(step) <= 1e-12 * new for step, new in zip(steps, x)], axis=0)
         if settled.all():
             break
+    else:
+        warnings.warn("the fixed point is lost here; generate the module at nearer parameters")
     return [numpy.where(settled, value, numpy.nan) for value in x]'''
 
 
@@ -89,8 +91,12 @@ def numpy_module(forms: "ClosedForm") -> str:
 
     everything = "{{" + ", ".join(f"{names[key]!r}: {{}}" for key in known) + "}}"
     head = [
-        f'"""One-loop closed forms from doipeliti: {forms.scheme} scheme, d = {forms.dim}."""\n',
-        "import math\n\nimport numpy",
+        f'"""One-loop closed forms from doipeliti: {forms.scheme} scheme, d = {forms.dim}.\n',
+        "They hold while the modes keep their kind: nan marks parameters at which an oscillating",
+        'mode is overdamped, or the reverse, or the fixed point is lost.\n"""\n',
+        "import math",
+        *["import warnings"] * bool(implicit),
+        "\nimport numpy",
         *["import scipy.special"] * any(part.has(sp.hyper) for part in parts),
         "\n_gamma = numpy.vectorize(math.gamma, [float])",
         *[NEWTON] * bool(implicit),

@@ -13,6 +13,7 @@ from ...model.expression import exact
 from ..convergence import INFRARED, NO_POLE
 from ..derivation import Theory
 from ..evaluators import evaluate
+from ..modes import diagonalise
 from .integrals import ZERO, gathered, integrate, large_k_power
 from .mode_sums import ModeSums
 from .schemes import SCHEMES, Quantity, Renormalisation, lifted
@@ -131,6 +132,17 @@ class Problem:
         ours = damping.is_Symbol and damping not in self.theory.model.symbols.values()
         return damping if ours and frequency != 0 else None
 
+    @cached_property
+    def can_lose_damping(self) -> bool:
+        """Whether γ₀ can go to 0 while the formulas' other symbols stay, with no rate negative."""
+        if not self.damping or self.regulator:
+            return bool(self.damping)
+        values, model = self.spectrum.values, self.theory.model
+        reduction = diagonalise(self.theory.expansion, at_zero=True).reduction
+        near = values | {self.damping: values[self.damping] / 10**9}
+        rates = (r.rate.xreplace(reduction).xreplace(near) for r in model.reactions)
+        return bool(reduction) and all(rate.is_extended_nonnegative for rate in rates)
+
     def _in_dimension(self, key: str, dim: Any) -> Quantity:
         quantity, d = self.renormalisation.quantities[key], self.theory.notation.d
         terms = quantity.integrand
@@ -215,7 +227,7 @@ class Problem:
     def limit(self, key: str, dim: Any, cutoff: Any = None) -> Limit | None:
         """For small γ₀; the bare value is included in `leading`."""
         quantity = self._at(key, dim)
-        found = self.damping and small_damping(
+        found = self.can_lose_damping and small_damping(
             quantity.integrand, self.damping, dim, self.theory.diffusion[0], cutoff
         )
         if not found:

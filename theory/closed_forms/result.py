@@ -99,7 +99,7 @@ class ClosedForm:
         yield from (Equation(*item) for item in self.definitions.items())
         yield from (Equation(symbol, part) for part, symbol in short.items())
         if self.small_gamma0:
-            yield "For small γ₀, without the terms that vanish with it:"
+            yield "For small γ₀ with the other symbols fixed, without the terms that vanish:"
             yield from (
                 Equation(_label(key), _abbreviated(e, short))
                 for key, e in self.small_gamma0.items()

@@ -140,7 +140,7 @@ def solve(
                     if max(work, ahead / 2) > patience * MAX_WORK:
                         raise TooLarge(
                             f"the work is too large ({len(inside.states):,} states, with rates up "
-                            f"to {inside.fastest:.3g}; the population may be exploding)"
+                            f"to {inside.fastest:.3g})"
                         )
                     after, stay = inside.advance(vector, span)
                     if (leak := stay @ inside.exits.sum(axis=1)) <= allowed:

@@ -14,6 +14,7 @@ from ..setting import positive
 from ..waves import Waves, squared
 from . import loop_equations, master
 from .closure import closure
+from .conservation import conserving, leaks
 from .integration import Stop, System, integrate
 from .orbits import Orbits
 from .result import Evolution
@@ -21,10 +22,13 @@ from .states import TooLarge
 from .variational import variational
 
 METHODS = ("mean-field", "one-loop", "two-loop", "closure", "variational", "exact")
-LEAK = 0.02  # of the variance of a Poisson total
 MAX_SITES = 2**22
 MAX_UNKNOWNS = 3_000_000
 MAX_KEPT = 100_000_000  # numbers in the result
+HELD = (
+    "the one-loop equations let the covariance of the conserved totals drift over this time, so "
+    "the term of the next order that holds it fixed was added"
+)
 
 
 def evolve(
@@ -68,6 +72,11 @@ def follow(model: Model, time: Any, samples: int, method: str, patience: float =
 
     def run(system: System) -> Evolution:
         found, stop = integrate(system, model, times, particles)
+        last = [(stop.state[: waves.count], system.pairs(stop.state))] if stop else []
+        drift = (
+            f"{method} lets the covariance of the conserved totals drift over this time, and the "
+            "means drift with it; closure keeps it fixed"
+        )
         means, spectra = (_padded(column, times) for column in zip(*found, strict=True))
         variances = model.lattice.sites * (means + np.einsum("tii->ti", spectra[:, 0]))
         return Evolution(
@@ -76,7 +85,7 @@ def follow(model: Model, time: Any, samples: int, method: str, patience: float =
             times,
             _by_species(model, means),
             _by_species(model, variances),
-            warnings=_leaks(model, method, times, means, spectra[:, 0]),
+            warnings=[drift] * leaks(model, found + last),
             stopped=stop and _explain(stop, method, system, waves, orbits),
             _pairs=(orbits, np.moveaxis(spectra, 0, 1)),
         )
@@ -88,9 +97,14 @@ def follow(model: Model, time: Any, samples: int, method: str, patience: float =
         course = replace(course, mean=bare.mean, stopped=bare.stopped, warnings=notes)
     elif method == "variational":
         course = run(variational(action.uniform, particles))
+    elif method == "one-loop":
+        course = run(system := loop_equations.one_loop(waves, orbits))
+        if course.warnings:  # the effective action's own equations stand wherever they suffice
+            course = replace(run(conserving(system, model, len(orbits.members))), warnings=[HELD])
+    elif method == "two-loop":
+        course = run(conserving(loop_equations.two_loops(waves, orbits), model, waves.size))
     else:
-        build = {"one-loop": loop_equations.one_loop, "two-loop": loop_equations.two_loops}
-        course = run(build.get(method, closure)(waves, orbits))
+        course = run(closure(waves, orbits))
     if patterns := _patterns(waves, orbits, np.array([mean[-1] for mean in bare.mean.values()])):
         course = replace(course, warnings=[*course.warnings, f"by t = {end:g}, {patterns}"])
     return _checked(course, bare, particles)
@@ -121,27 +135,6 @@ def _by_species(model: Model, values: np.ndarray) -> dict[str, np.ndarray]:
 
 def _padded(rows: Any, times: np.ndarray) -> np.ndarray:
     return np.array([*rows, *[np.nan * rows[0]] * (len(times) - len(rows))])
-
-
-def _leaks(
-    model: Model, method: str, times: np.ndarray, means: np.ndarray, pairs: np.ndarray
-) -> list[str]:
-    """The loop equations conserve the covariance of conserved totals only to their own order.
-
-    Unless every particle counts once in a single total, what they miss adds up with time.
-    """
-    laws = np.array(model.conservation_laws(), float).reshape(-1, len(model.species))
-    poisson = np.einsum("ai,ti,bi->tab", laws, means, laws)
-    covariance = poisson + laws @ pairs @ laws.T
-    lost = (abs(covariance - covariance[0]) > LEAK * abs(poisson[0]).max(initial=0)).any(
-        axis=(1, 2)
-    )
-    if not lost.any():
-        return []
-    return [
-        f"by t = {times[lost.argmax()]:.4g}, {method} has let the covariance of the conserved "
-        "totals drift, and the means drift with it; closure and exact keep it fixed"
-    ]
 
 
 def _explain(stop: Stop, method: str, system: System, waves: Waves, orbits: Orbits) -> str:
