@@ -6,7 +6,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import BadParameter, Option
 
 from .options import Dim, Initial, Json, ModelName, Out, Scale, Seed, Set, Workers
-from .output import prepare, progress, report, save, save_figure, table, with_error
+from .output import (
+    prepare,
+    progress,
+    report,
+    save,
+    save_figure,
+    save_run,
+    table,
+    unused,
+    with_error,
+)
 from .rates import Discard, Dynamics, Rule, game
 
 if TYPE_CHECKING:
@@ -37,6 +47,7 @@ def sweep(
     scales: Annotated[str | None, Option(metavar="1,2,4", help="compare: extrapolate.")] = None,
     run_time: Annotated[float | None, Option(help="compare: measured time in a run.")] = None,
     runs: Annotated[int | None, Option(help="Independent runs at each point.")] = None,
+    save_runs: Annotated[bool, Option("--save-runs", help="Keep each point's runs.")] = False,
     rule: Rule = None,
     settings: Set = None,
     initial: Initial = None,
@@ -77,13 +88,19 @@ def sweep(
     grid = dict(_axis(text, model.parameters) for text in vary)
     if len(grid) < len(vary):
         raise Refusal("a name is varied twice")
-    folder = out or (None if as_json else Path("results"))
+    folder = out or (None if as_json and not save_runs else Path("results"))
     prepare(folder)
+    stem = f"{model.name}-sweep-{command}"
+    stem = unused(folder, stem) if folder else stem
+
+    def keep(number: int, run: Any) -> None:
+        save_run(folder if save_runs else None, f"{stem}-point-{number}", run)
+
     with progress("sweeping") as advance:
-        scan = sweep(model, grid, command, seed=seed, progress=advance, **options)
+        scan = sweep(model, grid, command, seed=seed, keep=keep, progress=advance, **options)
     if all(point.refused for point in scan.points):
         raise Refusal(f"every point was refused; the first: {scan.points[0].refused}")
-    stem = report(scan.to_dict(), _text(scan), as_json, folder, f"{model.name}-sweep-{command}")
+    stem = report(scan.to_dict(), _text(scan), as_json, folder, stem)
     if folder:
         save(folder, f"{stem}.csv", scan.to_csv().encode())
         save_figure(folder, stem, scan.plot())

@@ -15,6 +15,7 @@ from ..model.display import Progress, html_table
 from ..model.errors import unknown, within
 from ..model.expression import exact
 from ..model.spelling import find
+from ..sim import Simulation
 from ..sim.runner import choose_seed, part_progress, part_seed
 from .counting import rates
 
@@ -25,6 +26,7 @@ MAX_POINTS = 100_000
 GEOMETRY = ("size", "dim", "scale")
 
 Values = dict[str, dict[str, Any]]  # quantity -> field, such as "one_loop" or "stderr" -> number
+Found = tuple[Values, list[str], list[Simulation]]  # with the warnings and the runs
 
 
 @dataclass(frozen=True)
@@ -105,12 +107,14 @@ def sweep(
     command: str = "predict",
     *,
     seed: int | None = None,
+    keep: Callable[[int, Simulation], object] | None = None,
     progress: Progress = None,
     **options: Any,
 ) -> Sweep:
     """Call "predict", "rates" or "compare" with `options`, at every combination of the values.
 
-    A name in `vary` is a parameter, `initial.SPECIES`, `size`, `dim` or `scale`.
+    A name in `vary` is a parameter, `initial.SPECIES`, `size`, `dim` or `scale`. `keep` is given
+    each point's number, from 1, with its runs, which the result does not hold.
     """
     if command not in COMMANDS:
         raise unknown("command", command, COMMANDS)
@@ -130,8 +134,11 @@ def sweep(
         place = {name: float(value) for name, value in at.items()}
         try:
             changed, geometry = _changed(model, at)
-            found, warnings = COMMANDS[command](changed, **options, **geometry, **extra)
+            found, warnings, runs = COMMANDS[command](changed, **options, **geometry, **extra)
             points.append(Point(place, found, warnings, None, extra.get("seed")))
+            if keep:
+                for run in runs:
+                    keep(index + 1, run)
         except Refusal as refusal:
             points.append(Point(place, {}, [], str(refusal)))
         if progress:
@@ -167,7 +174,7 @@ def _changed(model: Model, at: dict[str, Any]) -> tuple[Model, dict[str, Any]]:
     return model.updated(parameters, initial, scale=rest.get("scale")), geometry
 
 
-def _predict(model: Model, **options: Any) -> tuple[Values, list[str]]:
+def _predict(model: Model, **options: Any) -> Found:
     from ..theory.prediction import predict
 
     found = predict(model, **options).to_dict()
@@ -175,31 +182,28 @@ def _predict(model: Model, **options: Any) -> tuple[Values, list[str]]:
     for number, mode in enumerate(found["modes"], 1):
         for name in ("damping", "frequency", "diffusivity"):
             values[name if number == 1 else f"{name}.{number}"] = mode[name]
-    return values, found["warnings"]
+    return values, found["warnings"], []
 
 
-def _rates(model: Model, **options: Any) -> tuple[Values, list[str]]:
+def _rates(model: Model, **options: Any) -> Found:
     found = rates(model, **options)
     values = {f"density.{name}": dict(vars(value)) for name, value in found.densities.items()}
     for name, rate in found.rates.items():
         theory = {"one_loop": rate.one_loop} if found.one_loop else {"raw": rate.raw.value}
         values[f"rate.{name}"] = {"value": rate.value, "stderr": rate.stderr, **theory}
-    return values, found.warnings
+    return values, found.warnings, [found.run]
 
 
-def _compare(model: Model, **options: Any) -> tuple[Values, list[str]]:
+def _compare(model: Model, **options: Any) -> Found:
     from .comparison import compare_to_simulation
 
-    found, fields = (
-        compare_to_simulation(model, **options),
-        ("mean_field", "one_loop", "measured", "stderr", "verdict"),
-    )
-    return {
-        row.quantity: {f: getattr(row, f) for f in fields} for row in found.rows
-    }, found.warnings
+    found = compare_to_simulation(model, **options)
+    fields = "mean_field", "one_loop", "measured", "stderr", "verdict"
+    values = {row.quantity: {f: getattr(row, f) for f in fields} for row in found.rows}
+    return values, found.warnings, found.runs
 
 
-COMMANDS: dict[str, Callable[..., tuple[Values, list[str]]]] = {
+COMMANDS: dict[str, Callable[..., Found]] = {
     "predict": _predict,
     "rates": _rates,
     "compare": _compare,

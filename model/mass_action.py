@@ -52,7 +52,7 @@ def terms(law: Any, species: Sequence[sp.Symbol]) -> Iterator[tuple[Term, ...]]:
 
 def _leading(polynomial: Any) -> Iterator[tuple[Term, Any]]:
     """The term of highest order in each convention, with what is left without it."""
-    orders, coefficient = polynomial.terms(order="grlex")[0]
+    orders, coefficient = max(polynomial.terms(), key=lambda term: (sum(term[0]), term[0]))
     at_most(MAX_ORDER, sum(orders), "reactants")
     tidy = sp.factor_terms(coefficient)
     for shapes in product(*([sp.ff, sp.Pow] if n > 1 else [sp.Pow] for n in orders)):

@@ -3,14 +3,12 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import reduce
 from math import comb
 from operator import add, mul
 from typing import Any
 
 import mpmath as mp
-import sympy as sp
-from sympy.polys.fields import sfield
 
 Key = tuple[Any, int]
 
@@ -113,20 +111,3 @@ def merging(tolerance: Any) -> Callable[[Any], Any]:
         return mass if match is None else match
 
     return same
-
-
-def compact(expression: Any) -> Any:
-    """One cancelled fraction, factored where it is short: a long polynomial can take minutes."""
-    expression = sp.sympify(expression)
-    if expression.is_number or expression.has(sp.Float):
-        return sp.expand(expression)
-    fraction = sfield(expression)[1]
-    return _factored(fraction.numer, 8) / _factored(fraction.denom, 40)
-
-
-def _factored(polynomial: Any, most_terms: int) -> Any:
-    factors = sp.Mul.make_args(sp.factor_terms(polynomial.as_expr()))
-    return sp.Mul(*(_factor(f) if f.is_Add and len(f.args) <= most_terms else f for f in factors))
-
-
-_factor = lru_cache(1024)(sp.factor)  # the same denominators come up again and again

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable, Iterator
 from itertools import combinations_with_replacement
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from ..model import Refusal
-from .algebra import compact
 from .expansion import Background
 from .notation import Field, dt
 from .page import Equation, Label
+from .rational import compact
 
 if TYPE_CHECKING:
     from .derivation import Theory
@@ -129,17 +129,8 @@ def modes(theory: "Theory") -> Items:
         return
     for m in range(len(rates)):
         for letter, vector in (("L", left[m, :].T), ("R", right[:, m])):
-            # Beyond two modes, factoring may take minutes, and seldom shortens anything.
-            shown = vector.applyfunc(
-                lambda e: _tidy(e) if len(rates) < 3 or sp.count_ops(e) < 30 else e
-            )
-            yield Equation(Label(f"{letter}({m + 1})", f"{letter}_{m + 1}"), shown)
-
-
-def _tidy(entry: Any) -> Any:
-    """With i as a symbol, which is far quicker than over the Gaussian rationals."""
-    i = sp.Dummy()
-    return compact(entry.xreplace({sp.I: i})).xreplace({i: sp.I})
+            label = Label(f"{letter}({m + 1})", f"{letter}_{m + 1}")
+            yield Equation(label, vector.applyfunc(lambda e: min(compact(e), e, key=sp.count_ops)))
 
 
 def vertices(theory: "Theory") -> Items:

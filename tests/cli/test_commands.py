@@ -40,7 +40,7 @@ def test_predict(command):
 def test_derive_prints_and_draws(command):
     assert command("derive lotka-volterra --stage action --latex")[0].startswith(r"\documentclass")
     assert "symmetry factor 1/2" in command("derive lotka-volterra --stage diagrams")[0]
-    assert os.listdir("results") == ["lotka-volterra-diagrams.png"]
+    assert os.listdir("results") == ["lotka-volterra-derive-diagrams.png"]
 
 
 def test_closed_form(command):
@@ -127,3 +127,21 @@ def test_bad_input_gets_one_line(command, line, cause):
     out, err = command(line, 2)
     assert (out, err.count("\n")) == ("", 1)
     assert cause in err
+
+
+def test_the_files_of_one_job_share_their_number(command, tmp_path):
+    for more in ("", "--csv"):
+        command(f"simulate sir --time 1 --out kept {more}")
+    second = {path.name for path in (tmp_path / "kept").glob("*-2.*")}
+    assert second == {f"sir-simulate-2.{kind}" for kind in ("json", "nc", "csv")}
+
+
+def test_a_sweep_keeps_its_runs_and_rounds_its_sizes(command):
+    line = "sweep coagulation --command rates --steps 4 --vary size=4:64:4:log --save-runs"
+    points = command(f"{line} --out kept --json")["rows"]
+    assert [point["at"]["size"] for point in points] == [4, 10, 25, 64]
+    again = command("rates kept/coagulation-sweep-rates-point-3.nc --json")
+    assert again["densities"]["A"] == points[2]["values"]["density.A"]
+    assert (
+        "fixes the steps" in command("rates kept/coagulation-sweep-rates-point-3.nc --runs 2", 2)[1]
+    )

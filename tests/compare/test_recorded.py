@@ -18,6 +18,7 @@ def test_a_saved_comparison_gives_the_same_rows(tmp_path, options):
     first.runs[0].save(tmp_path / "run.nc")
     run = dp.load_run(tmp_path / "run.nc")
     again = dp.compare_to_simulation(run.model, data=run)
+    assert again.seed == 1
     assert [row.quantity for row in again.rows] == [row.quantity for row in first.rows]
     for old, new in zip(first.rows, again.rows, strict=True):
         assert (new.measured, new.stderr) == pytest.approx((old.measured, old.stderr), rel=1e-6)
@@ -28,6 +29,28 @@ def test_one_long_series_gives_the_exact_pole(tmp_path):
     result = dp.compare_to_simulation(MODEL, data=tmp_path / "run.csv")
     for row, exact in zip(result.rows, (16.380922, 17.041220, 0.337742, 0.743600), strict=True):
         assert abs(row.measured - exact) < 3.5 * row.stderr < 0.1 * exact
+
+
+def test_a_long_coarse_series_keeps_its_densities(tmp_path):
+    dp.simulate(MODEL, time=20_000, samples=2001, seed=1).save(tmp_path / "run.csv")
+    result = dp.compare_to_simulation(MODEL, data=tmp_path / "run.csv")
+    for row, exact in zip(result.rows, (16.380922, 17.041220), strict=True):
+        assert abs(row.measured - exact) < 3.5 * row.stderr < 0.05 * exact
+    assert "only the densities" in result.warnings[-1] and result.seed is None
+    assert len(result.plot().axes) == 1
+
+
+def test_data_of_another_model_or_another_length_are_named():
+    run = dp.simulate(MODEL.updated(scale=2), time=2, samples=5, runs=8, seed=1)
+    first, second, *_ = dp.compare_to_simulation(MODEL, data=run, time=9).warnings
+    assert "other reactions or rates" in first and second.endswith("up to 9 is 2")
+
+
+def test_concentration_brackets_and_a_row_of_units(tmp_path):
+    (tmp_path / "a.csv").write_text("t,[A],[B] (1/site)\n(s),(1/site),\n0,1,2\n1,3,4")
+    assert read_table(tmp_path / "a.csv", MODEL).data["counts"].values.tolist() == [
+        [[1, 2], [3, 4]]
+    ]
 
 
 def test_a_short_series_is_a_time_course(tmp_path):
@@ -64,6 +87,7 @@ def test_tables_as_they_are_saved(tmp_path_factory, numbers, marks, title, encod
         ("t,A,B\n0,1,2\n1,-1,2", "line 3: .*'-1'"),
         ("t,A,B\n0,1,5,2,5\n1,1,2", "line 2 has 5 cells"),
         ("t;A;B\n0;1,234;2\n1;1,500;2", "ambiguous"),
+        ("t;A;B\n0;1.021;1.013\n1;998;1.001", "ambiguous"),
         ("t;A;B\n0;1,5;2\n1;1.500;2", "line 3"),
         ("t,A,B\n0,1,2\n1,1,2\n2,1,2\n5,1,2", "5 follows 2"),
         ("t,A,B\n0,1,2\n1,1,2\n0,1,2\n1,1,2", "time 0 occurs twice"),

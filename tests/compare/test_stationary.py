@@ -94,6 +94,19 @@ def test_conserved_totals_that_differ_between_runs():
     assert rows(result)["density.A"].stderr < 0.02  # the totals alone would scatter it by 0.06
 
 
+@pytest.mark.parametrize("seed", range(1, 5))
+def test_scattered_totals_do_not_spoil_the_damping(seed):
+    """A + B ⇌ C is a birth and death chain in C, whose gap at these totals is exact."""
+    model = build(["A + B -> C : 0.1", "C -> A + B : 1"], {"A": 20, "B": 12})
+    c = np.arange(13)
+    up, down = 0.1 * (20 - c) * (12 - c), 1.0 * c
+    gap = np.sort(
+        np.linalg.eigvals(np.diag(up + down) - np.diag(up[:-1], 1) - np.diag(down[1:], -1))
+    )[1]
+    row = rows(dp.compare_to_simulation(model, run_time=1000, runs=64, seed=seed))["damping"]
+    assert abs(row.measured - gap) < 3.5 * row.stderr < 0.1 * gap
+
+
 def test_a_seed_gives_the_same_rows_on_any_workers():
     first, second = (
         dp.compare_to_simulation(LV, size=8, run_time=80, runs=8, seed=3, workers=w) for w in (1, 2)

@@ -53,7 +53,7 @@ def test_rates_prints_strict_json_and_keeps_a_run_whose_analysis_is_refused(caps
     assert code == 0 and document["attempts"] > 0 and document["kernel_seconds"] > 0
     assert list(document["rates"]) == ["lambda", "sigma", "D_A", "D_B", "D_C"]
     assert "100 steps" in document["analyses"]["exponents"]["refused"]
-    assert (tmp_path / "may-leonard.gif").read_bytes().startswith(b"GIF")
+    assert (tmp_path / "may-leonard-rates.gif").read_bytes().startswith(b"GIF")
 
 
 def test_a_rule_and_the_densities_that_need_it_change_together(capsys):

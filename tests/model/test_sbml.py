@@ -203,6 +203,16 @@ def test_export_of_awkward_names_and_values():
     assert_exported(dp.load("lotka-volterra").updated({"rho": "inf"}, scale=3))
 
 
+def test_a_scaled_reservoir_still_feeds_its_rate():
+    text = """species = ["X", "Z"]
+    reactions = ["0 -> X : 2 * Z"]
+    parameters = { Z = 5 }
+    initial = { Z = "Z" }"""
+    back = dp.loads(export(dp.loads(text).updated(scale=3)))
+    rates = [m.value(m.reactions[0].rate) for m in (back, back.updated(initial={"Z": 1}))]
+    assert rates == [30, 2]
+
+
 def test_export_refuses_what_sbml_cannot_hold():
     with pytest.raises(dp.Refusal, match="non-local"):
         export(dp.load("spatial-bugs"))

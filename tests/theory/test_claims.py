@@ -108,6 +108,18 @@ def test_a_species_named_i_keeps_its_field(tmp_path):
     assert row.status == "agrees"
 
 
+def test_a_claim_beyond_the_engine_is_unchecked_and_the_others_stand(tmp_path):
+    head = """model = '''
+    reactions = ["0 -> A : 2", "A -> B : 1", "2 B -> 0 : c"]
+    parameters = { c = 0.1 }
+    diffusion = { A = 1, B = 2 }'''
+    define = { x = "shift(b)" }
+    """
+    rows = check(tmp_path, [("x", "0"), ("rate(a)", "2 - a")], head).equations
+    assert [row.status for row in rows] == ["unchecked", "agrees"]
+    assert "diffusivities differ" in rows[0].detail
+
+
 def test_claims_about_a_fixed_point_without_a_closed_form(tmp_path):
     head = """model = '''
     reactions = ["0 -> A : h", "A -> 0 : 1", "3 A -> 2 A : c"]

@@ -178,7 +178,8 @@ def test_what_diverges_is_named():
         dp.closed_form(LV, dim=4, scheme="paper")
     forms = dp.closed_form(NEUTRAL, dim=2, scheme="paper")
     assert (forms.A_c, forms.values["omega_R"]) == (None, None)
-    assert [warning.split()[0] for warning in forms.warnings] == ["A_c", "B_c", "omega_R"]
+    assert [warning.split()[0] for warning in forms.warnings[:3]] == ["A_c", "B_c", "omega_R"]
+    assert forms.warnings[3:] == ["gamma_R is negative at one loop"]
     assert forms.values["D_R"] > 0.7
 
 
@@ -222,3 +223,30 @@ def test_detailed_balance_leaves_the_densities_alone():
     reactions, rates = ["A + B -> C : on", "C -> A + B : off"], {"on": 0.1, "off": 1}
     model = build(reactions, {"A": 10, "B": 6}, dict.fromkeys("ABC", 1), rates)
     assert dp.closed_form(model, dim=1).A_c == 0
+
+
+def epidemic(turnover, recovery, contact):
+    reactions = ["0 -> S : 200 * m", "S -> 0 : m", "S + I -> 2 I : k / 200", "I -> 0 : m + g"]
+    values = {"m": turnover, "g": recovery, "k": contact}
+    return build(reactions, {"S": 50, "I": 1}, {"S": 1, "I": 1}, values)
+
+
+def test_a_large_correction_is_named_and_keeps_its_sign():
+    model = epidemic(0.025, 9.975, 40)
+    forms, found = dp.closed_form(model, dim=1), dp.predict(model, continuum=True)
+    assert forms.values["omega_R"] == pytest.approx(found.modes[0].frequency.one_loop)
+    assert forms.values["omega_R"] < 0
+    assert any("omega_R has a large correction" in warning for warning in forms.warnings)
+    assert any("negative frequency" in warning for warning in found.warnings)
+    # Its damping exceeds m/2, so it cannot vanish while m stays.
+    assert forms.small_gamma0 == forms.singular == {}
+
+
+def test_a_fixed_point_with_a_radical_does_not_hang():
+    values = {"mu": 1, "sigma": 1, "lambda": 0.05, "nu": 0.02, "i": 3, "j": 2}
+    reactions = ["A -> 0 : mu", "B -> 2 B : sigma", "A + B -> 2 A : lambda", "2 B -> B : nu"]
+    model = build(
+        [*reactions, "0 -> A : i", "0 -> B : j"], {"A": 17, "B": 16}, {"A": 1, "B": 1}, values
+    )
+    damping = dp.predict(model, continuum=True).modes[0].damping.one_loop
+    assert dp.closed_form(model, dim=1).values["gamma_R"] == pytest.approx(damping)

@@ -16,8 +16,8 @@ from typing import Any
 
 import sympy as sp
 
-from ..algebra import compact
 from ..notation import Im, Re
+from ..rational import compact
 
 
 @dataclass(frozen=True)

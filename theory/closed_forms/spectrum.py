@@ -9,14 +9,14 @@ from typing import Any
 import mpmath as mp
 import numpy as np
 import sympy as sp
-from sympy.polys.fields import field
 
 from ...model import Refusal
-from ..algebra import compact, merging
+from ..algebra import merging
 from ..arithmetic import Precise
 from ..derivation import Theory
 from ..evaluators import full_tensor
 from ..modes import diagonalise, eigenvectors
+from ..rational import Field, compact
 from ..stationary import Stationary
 
 MAX_TERMS = 150  # in one polynomial; a formula beyond that helps nobody
@@ -102,7 +102,7 @@ class ExactSpectrum(Spectrum):
             *([regulator] if regulator else []),
         }
         symbols = symbols.union(*(self._rewrite(entry).free_symbols for entry in inside))
-        self._field = field(sorted(symbols, key=sp.default_sort_key) or [sp.Dummy()], sp.QQ)[0]
+        self._field = Field(symbols)
         self._squares = {} if modes.reduction else {z: self.convert(s) for z, s in squares.items()}
         self.regulator = self.convert(regulator or sp.S.Zero)
         rates = [self.convert(rate) for rate in modes.rates]
@@ -115,47 +115,32 @@ class ExactSpectrum(Spectrum):
 
     def convert(self, expression: Any) -> Any:
         try:
-            return self._field.from_expr(self._rewrite(expression))
-        except ValueError:
+            return self._field(self._rewrite(expression))
+        except KeyError:
             raise Refusal("its rates are not rational in the parameters") from None
 
     def vertex(self, kind: tuple[int, int]) -> np.ndarray:
         entries = {
             legs: self.convert(v) for legs, v in self.theory.expansion.vertices(kind).items()
         }
-        return full_tensor(entries, (len(self.rates),) * sum(kind), self._field.zero)
-
-    def _generator(self, symbol: Any) -> Any:
-        return self._field.ring.gens[self._field.symbols.index(symbol)]
+        return full_tensor(entries, (len(self.rates),) * sum(kind), self._field(0))
 
     def tidy(self, element: Any) -> Any:
         element = self._field(element)
-        if max(len(element.numer), len(element.denom)) > MAX_TERMS:
+        if element.terms > MAX_TERMS:
             raise Refusal("its formulas would fill pages")
-        for symbol, square in self._squares.items():
-            z = self._generator(symbol)
-            (a, b), (c, d) = (
-                self._linear(part, z, square) for part in (element.numer, element.denom)
-            )
-            element = (a * c - b * d * square + (b * c - a * d) * z) / (c * c - d * d * square)
+        for z, square in self._squares.items():
+            element = element.reduced(z, square)
         return element
-
-    def _linear(self, polynomial: Any, z: Any, square: Any) -> list[Any]:
-        """a and b with polynomial = a + b z, given z²."""
-        parts = [self._field.zero, self._field.zero]
-        for power in range(max(polynomial.degree(z), 0) + 1):
-            parts[power % 2] += square ** (power // 2) * polynomial.coeff_wrt(z, power)
-        return parts
 
     def parts(self, element: Any) -> tuple[Any, Any]:
         element = self.tidy(element)
         imaginary = [z for z, value in self._outward.items() if value.has(sp.I)]
         if not imaginary:
             return compact(element.as_expr().xreplace(self._outward)), sp.S.Zero
-        flips = [(z, -z) for z in map(self._generator, imaginary)]
-        mirror = self._field.new(element.numer.compose(flips), element.denom.compose(flips))
+        mirror = element.mirrored(imaginary)
         # Both are even in z = iω, so no i is left in them; SymPy is very slow with one.
-        even, odd = (element + mirror) / 2, (element - mirror) / (2 * flips[0][0])
+        even, odd = (element + mirror) / 2, (element - mirror) / (2 * imaginary[0])
         real, ratio = (compact(part.as_expr().xreplace(self._outward)) for part in (even, odd))
         return real, ratio * self._outward[imaginary[0]] / sp.I
 
