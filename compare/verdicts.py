@@ -44,6 +44,7 @@ def judge(
     """
     statistical = stdtrit(runs - 1, ndtr(SIGMAS)) * stderr + 1e-12 * abs(measured)
     allowed = statistical + truncation
+    least_shift = max(allowed / 2, truncation)  # a smaller one is not put to the test
     if mean_field is None or one_loop is None:
         verdict, reason = "inconclusive", "one loop gives no value"
     elif abs(measured - one_loop) > allowed:
@@ -51,7 +52,7 @@ def judge(
             "disagrees",
             f"off by {abs(measured - one_loop):.2g}, where {allowed:.2g} is allowed",
         )
-    elif abs(measured - mean_field) > allowed and abs(one_loop - mean_field) > allowed / 2:
+    elif abs(measured - mean_field) > allowed and abs(one_loop - mean_field) > least_shift:
         verdict, reason = "agrees", "mean field is ruled out"
     else:
         verdict, reason = (
@@ -66,7 +67,7 @@ def _remedy(shift: float, statistical: float, truncation: float) -> str:
     if shift == 0:
         return "one loop equals mean field, and both fit"
     if shift < 1.2 * truncation:
-        return "mean field fits too: the shift is no larger than two loops may be; raise the scale"
+        return "the shift is no larger than two loops may be; raise the scale"
     longer = max(2, (1.5 * statistical / (shift - truncation)) ** 2)
     return f"mean field fits too; take about {float(f'{longer:.1g}'):g}× more runs"
 

@@ -104,10 +104,10 @@ def _text(equation: Equation) -> str:
 def _aligned(equation: Equation, notation: Notation) -> str:
     left, right = equation
     head = left.tex if isinstance(left, Label) else notation.latex(left)
-    lines, length = [""], 0
+    lines, length, room = [""], 0, TEX_WIDTH - _visible(head)
     for piece in _pieces(right, notation):
-        if length and length + _visible(piece) > TEX_WIDTH:
-            lines, length = [*lines, ""], 0
+        if length and length + _visible(piece) > room:
+            lines, length = [*lines, r"\times" * piece.startswith(r" \Bigl[")], 0
         lines[-1], length = lines[-1] + piece, length + _visible(piece)
     return f"{head} &= " + " \\\\\n  &\\quad ".join(lines)
 
@@ -115,8 +115,15 @@ def _aligned(equation: Equation, notation: Notation) -> str:
 def _pieces(expression: Any, notation: Notation) -> list[str]:
     """LaTeX in pieces between which a line may break: long sums open up, inside products too."""
     whole = notation.latex(expression)
-    if _visible(whole) <= TEX_WIDTH or not isinstance(expression, sp.Add | sp.Mul):
+    if isinstance(expression, sp.MatrixBase):
+        columns = expression.T.tolist()
+        width = sum(2 + max(_visible(notation.latex(e)) for e in column) for column in columns)
+        return [whole] if width <= TEX_WIDTH - 5 else _listed(expression.tolist(), notation)
+    if _visible(whole) <= TEX_WIDTH - 15 or not isinstance(expression, sp.Add | sp.Mul | sp.Pow):
         return [whole]
+    if isinstance(expression, sp.Pow):
+        first, *rest = _bracketed(expression, notation)
+        return [first.lstrip(), *rest]  # no factor stands before it
     if isinstance(expression, sp.Add):
         pieces = []
         for term in expression.as_ordered_terms():
@@ -124,7 +131,7 @@ def _pieces(expression: Any, notation: Notation) -> list[str]:
             first, *rest = _pieces(-term if negative else term, notation)
             pieces += [(" - " if negative else " + " if pieces else "") + first, *rest]
         return pieces
-    sums = [factor for factor in expression.args if isinstance(factor, sp.Add)]
+    sums = [factor for factor in expression.args if factor.as_base_exp()[0].is_Add]
     if not sums:
         return [whole]
     longest = max(sums, key=sp.count_ops)
@@ -132,8 +139,24 @@ def _pieces(expression: Any, notation: Notation) -> list[str]:
     front = _pieces(others, notation) if others != -1 else ["-"]
     if isinstance(others, sp.Add):
         front = [r"\Bigl(" + front[0], *front[1:], r"\Bigr)"]
-    first, *rest = _pieces(longest, notation)
-    return [*front, r" \Bigl[" + first, *rest, r"\Bigr]"]
+    return [*front, *_bracketed(longest, notation)]
+
+
+def _bracketed(power: Any, notation: Notation) -> list[str]:
+    base, exponent = power.as_base_exp()
+    first, *rest = _pieces(base, notation)
+    raised = "" if exponent == 1 else f"^{{{notation.latex(exponent)}}}"
+    return [r" \Bigl[" + first, *rest, r"\Bigr]" + raised]
+
+
+def _listed(entries: Any, notation: Notation) -> list[str]:
+    """A matrix too wide for the page, as a list of its rows."""
+    if not isinstance(entries, list):
+        return _pieces(entries, notation)
+    if len(entries) == 1:
+        return _listed(entries[0], notation)
+    pieces = [piece for entry in entries for piece in (*_listed(entry, notation), r",\; ")]
+    return [r"\Bigl(", *pieces[:-1], r"\Bigr)"]
 
 
 def _visible(tex: str) -> float:

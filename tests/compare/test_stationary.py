@@ -134,6 +134,10 @@ def test_verdicts_weigh_both_errors(measured, stderr, verdict):
     assert judge("x", 1.0, 1.1, measured, stderr, truncation=0.02, runs=64).verdict == verdict
 
 
+def test_a_shift_below_its_own_truncation_never_agrees():
+    assert judge("x", 1.0, 1.1, 1.2, 0.001, truncation=0.15, runs=64).verdict == "inconclusive"
+
+
 def test_estimators_on_known_input():
     curve = (2 - 1j) * np.exp(-(0.3 + 0.8j) * 0.5 * np.arange(60))
     assert decay_rate(curve, 0.5, 0.2 + 1j, 2) == pytest.approx(0.3 + 0.8j)

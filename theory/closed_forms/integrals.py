@@ -111,8 +111,10 @@ def integrate(integrand: Integrand, dim: Any, diffusivity: Any, cutoff: Any = No
         groups.clear()
     pieces = [piece for item in groups.items() for piece in _by_parts(*item, half - 1, top)]
     total = sp.Add(*terms, _collected(pieces) / sp.gamma(half))
-    front = sp.expand_power_base((4 * sp.pi * diffusivity) ** -half, force=half.is_Rational)
-    return front * sp.factor_terms(total)
+    front, total = (4 * sp.pi * diffusivity) ** -half, sp.factor_terms(total)
+    if half.is_Rational:
+        return sp.expand_power_base(front, force=True) * total
+    return front * total.replace(lambda e: e.is_Mul, lambda e: sp.powsimp(e, combine="exp"))
 
 
 def _shortest(mass: Complex, group: dict[int, Complex], half: Any) -> Any:

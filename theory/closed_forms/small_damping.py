@@ -46,7 +46,7 @@ def small_damping(
     leading = integrate(gathered(regular), dim, diffusivity, cutoff) + integrate(
         gathered(kept), dim, diffusivity
     )
-    return Limit(leading, sp.factor(singular))
+    return Limit(leading, sp.factor(singular) if dim.is_number else sp.factor_terms(singular))
 
 
 def by_radical(expression: Any, shortened: Callable[[Any], Any]) -> Any:
