@@ -13,7 +13,7 @@ KICKS = (0.1, 0.3)  # relative displacements of the prey, for the ring-down
 def frequency() -> None:
     model = dp.load("lotka-volterra")
     trial = Trial.of(model, 600, RUNS)
-    outcome, shell, step = trial.run(1, None, None), trial.plan.shells[0], trial.plan.step
+    outcome, shell, step = trial.run(1, 0, None, None), trial.plan.shells[0], trial.plan.step
     measured, delay = outcome.measurement, outcome.delay
     seconds = outcome.simulation.kernel_seconds
     plain = measured.estimate(lambda rates: rates[0].imag, delay).stderr

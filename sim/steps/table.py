@@ -89,7 +89,9 @@ def decode(game: Game, tally: Array, at: int, cuts: Array, block: Array, rest: A
 
 
 @compiled
-def apply(grid: Array, outcomes: Array, block: Array, results: Array, states: int) -> int:
+def apply(
+    grid: Array, outcomes: Array, block: Array, results: Array, states: int, seeks: bool
+) -> int:
     """`block` starts at the first draw to apply, and `results` has an entry for each.
 
     Returns the number applied: all, or those before the first that needs another neighbour.
@@ -98,7 +100,7 @@ def apply(grid: Array, outcomes: Array, block: Array, results: Array, states: in
         x, y = block[j], block[j + U(BLOCK)]
         outcome = outcomes[block[j + U(2 * BLOCK)] + grid[x] * U(states) + grid[y]]
         grid[x], grid[y], results[j] = outcome, outcome >> U(8), outcome >> U(16)
-        if outcome >> U(16) == NO_PARTNER:
+        if seeks and outcome >> U(16) == NO_PARTNER:  # compiled into a loop for each case
             return int(np.int64(j))
     return len(results)
 
@@ -136,6 +138,9 @@ def run_table(game: Game, tally: Array, out: Any, last: int, work: Any) -> None:
     (grid, (cuts, outcomes), block, rest, results, found, least), (counts, fired, clock) = work, out
     at, draws, cursor, bound = tally[COUNTER], tally[DRAWS], BLOCK, 0.0
     key, states = (tally[KEY0], tally[KEY1]), len(game.weights) + 1
+    seeks = False
+    for weighted in game.weighted:
+        seeks |= weighted
     for weight in game.weights:
         bound = max(bound, game.sites * weight)
     while draws > 0 and tally[STEP] <= last:
@@ -147,7 +152,7 @@ def run_table(game: Game, tally: Array, out: Any, last: int, work: Any) -> None:
         while left > 0 and cursor < min(BLOCK, first + draws):
             end = min(cursor + left, BLOCK, first + draws)  # so that no step can overrun
             j = cursor
-            while (j := j + apply(grid, outcomes, block[j:], results[j:end], states)) < end:
+            while (j := j + apply(grid, outcomes, block[j:], results[j:end], states, seeks)) < end:
                 x, u = np.int64(block[j]), uniform(key, 3 * (at + j - first) + 1)
                 row = outcomes[block[j + 2 * BLOCK] + grid[x] * states :]
                 results[j] = seek(game, grid, row, x, u, found)
