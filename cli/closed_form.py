@@ -33,9 +33,7 @@ def closed_form(
     forms = closed_form(model, dim=dim, scheme=scheme, cutoff=cutoff, gamma0=gamma0, mode=mode)
     text = forms.latex() if latex else forms.numpy() if numpy else forms.text()
     stem = report(forms.to_dict(), text, as_json, out, f"{model.name}-closed-form")
-    if out and (latex or numpy):
-        save(
-            out,
-            f"{stem}.tex" if latex else f"{re.sub(r'[^A-Za-z0-9]', '_', stem)}.py",
-            text.encode(),
-        )
+    if out and latex:
+        save(out, f"{stem}.tex", text.encode())
+    if out and numpy:  # under a name that can be imported
+        save(out, re.sub(r"\W", "_", stem) + ".py", text.encode())

@@ -115,13 +115,8 @@ def rates(
         except Refusal as refusal:  # the runs are worth keeping
             analyses[key] = {"refused": str(refusal)}
             document["warnings"] = [*document["warnings"], f"no {key}: {refusal}"]
-    stem = report(
-        document | {"analyses": analyses},
-        _text(found, analyses),
-        as_json,
-        folder,
-        f"{model.name}-rates",
-    )
+    document["analyses"] = analyses
+    stem = report(document, _text(found, analyses), as_json, folder, f"{model.name}-rates")
     if folder:
         save_figure(folder, stem, found.plot())
         save_run(None if saved_run(name) else folder, stem, found.run, csv)

@@ -42,7 +42,7 @@ def count_events(
 
 
 def _samples_in_a_step(model: Model, steps: int) -> int:
-    """Enough for Simpson's rule to follow the fastest reaction. A stationary state needs none."""
+    """Enough for Simpson's rule to follow the fastest reaction."""
     density = max(1.0, *model.numbers(model.initial))
     speeds = (
         float(model.value(r.rate)) * r.order * density ** (r.order - 1) for r in model.reactions
@@ -59,9 +59,8 @@ def one_loop_rates(model: Model) -> dict[str, float]:
     with settle(model) as setting:
         state, nodes = setting.state, setting.space.nodes(0)
         densities = np.array(state.densities, float)
-        relative = np.real(equal_time_covariance(state, nodes.line)) / np.outer(
-            densities, densities
-        )
+        covariances = np.real(equal_time_covariance(state, nodes.line))
+    relative = covariances / np.outer(densities, densities)
     on_site = np.tensordot(nodes.weights, relative, 1)
     excess = np.zeros(len(model.reactions) + len(model.species))
     for index, reaction in enumerate(model.reactions):

@@ -38,6 +38,8 @@ def conserving(system: System, model: Model, nodes: int) -> System:
 
     def rate(state: np.ndarray) -> np.ndarray:
         change, weighted = system.rate(state), (abs(state[:count]) * laws).T
+        if not np.isfinite(change).all():  # a trial step of a solution that diverges
+            return change
         # It leaves the totals of a vector as they are, and gives absent species no share.
         totals = weighted @ np.linalg.pinv(laws @ weighted) @ laws
         drift, C = change[:count], change[count:end].reshape(-1, count, count)

@@ -72,7 +72,9 @@ def follow(model: Model, time: Any, samples: int, method: str, patience: float =
 
     def run(system: System) -> Evolution:
         found, stop = integrate(system, model, times, particles)
-        last = [(stop.state[: waves.count], system.pairs(stop.state))] if stop else []
+        last = []
+        if stop and "negative" in stop.what:  # where a drift may end before the first sample
+            last = [(stop.state[: waves.count], system.pairs(stop.state))]
         drift = (
             f"{method} lets the covariance of the conserved totals drift over this time, and the "
             "means drift with it; closure keeps it fixed"
