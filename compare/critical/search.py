@@ -91,9 +91,10 @@ class Search:
             self.centre -= math.copysign(min(self.width, abs(self.centre)) / 2, self.centre)
             self.width *= 0.9
         size, runs = self.plan(self.time, self.volume, wanted)
-        spent, ensembles = self.runner.spent, []
+        growth = self.transition.landscape.at(self.changes(0)).growth
+        start, spent, ensembles = initial_state(self.transition, growth), self.runner.spent, []
         for x, share in zip(self.offsets, self.shares, strict=True):
-            model = self.model.updated(self.changes(x), size=size)
+            model = start.updated(self.changes(x), size=size)
             ensembles.append(
                 decay.curves(
                     self.runner, model, self.species, self.time, self.octaves, share * runs

@@ -33,10 +33,11 @@ def microscopic_time(transition: Transition, model: Model) -> float:
     return 1 / min([turnover, *rates[rates > 1e-6 * turnover]])
 
 
-def initial_state(transition: Transition) -> Model:
+def initial_state(transition: Transition, growth: float = 0) -> Model:
     """The absorbing state plus the critical mode, so that no massive mode has to relax first.
 
-    Pure annihilation keeps the model's own start.
+    `growth` is mean field's rate at the simulated value. Pure annihilation keeps the model's own
+    start.
     """
     sector, found = transition.sector, transition.reduction
     model = sector.theory.source
@@ -48,8 +49,9 @@ def initial_state(transition: Transition) -> Model:
     couplings, names = found.couplings, sector.names(sector.kept)
     shape = np.array([found.number(share) for share in couplings.shape.values()])
     # Where saturation takes particles as fast as they branch, the decay starts at once.
+    # Far above mean field's threshold it takes more of them, or the density would first rise.
     # A background that is disturbed so much overshoots.
-    amplitude = found.number(couplings.noise) / found.number(couplings.saturation)
+    amplitude = max(found.number(couplings.noise), growth) / found.number(couplings.saturation)
     if found.state.densities.any():
         amplitude /= 6
     depleted = shape < 0

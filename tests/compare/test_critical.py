@@ -60,6 +60,13 @@ def test_the_contact_process(contact):
     assert not agrees(threshold, 1) and not agrees(delta, 1 / 4)
 
 
+@pytest.mark.slow
+def test_a_threshold_far_above_that_of_mean_field():
+    reactions = ["A -> 2 A : s", "A -> 0 : 1", "2 A -> 0 : 0.6"]
+    found = dp.critical(build(reactions, {"A": 1}, {"A": 0.3}, {"s": 3}), measure=True, seed=12)
+    assert found.decay.threshold.value > 5 and agrees(found.decay.delta, CONTACT[1][1])
+
+
 def test_the_document_and_the_figure(contact):
     measured = json.loads(json.dumps(contact.to_dict(), allow_nan=False))["measured"]
     assert measured["delta"]["stderr"] >= measured["delta"]["statistical"] > 0
