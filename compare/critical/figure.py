@@ -49,7 +49,8 @@ def _decay(decay: Decay, parameter: str, densities: Any, exponents: Any) -> None
     draw(decay.line, color=MEASURED["color"], marker="o", markersize=3, label=label)
     delta = decay.delta
     band = delta.value - delta.stderr, delta.value + delta.stderr
-    exponents.fill_between(decay.times, *band, color=MEASURED["color"], alpha=0.2, label="fit")
+    limit = exponents.fill_between(decay.times, *band, color=MEASURED["color"], alpha=0.2)
+    exponents.legend([limit], ["the fit's limit at late times"], frameon=False, fontsize=8)
     densities.set(xlabel="time", ylabel="density")
     exponents.set(xlabel="time", ylabel="local exponent δ")
     for text in densities.legend(frameon=False, fontsize=8).get_texts():
