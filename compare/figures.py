@@ -61,11 +61,10 @@ def _correlation(axes: Any, outcome: Outcome) -> None:
     # Exponentiating the correction turns its secular part into the shifted pole. What outlasts
     # the pole, as with conserved totals, would blow up, and is added as it is.
     exponent = np.interp(fine, times, correction * np.exp(rate * times))
-    loop = np.exp(exponent - rate * fine)
-    if len(outcome.trial.setting.state.laws):
-        loop = np.exp(-rate * fine) * (1 + exponent)
-    axes.plot(fine, np.exp(-rate * fine).real, **MEAN_FIELD)
-    axes.plot(fine, loop.real, **ONE_LOOP)
+    factor = 1 + exponent if len(outcome.trial.setting.state.laws) else np.exp(exponent)
+    bare = np.exp(-rate * fine)
+    axes.plot(fine, bare.real, **MEAN_FIELD)
+    axes.plot(fine, (bare * factor).real, **ONE_LOOP)
     axes.errorbar(times, *jackknife(lambda curve: (curve / curve[0]).real, curves), **MEASURED)
     axes.set(xlabel="time lag", ylabel="correlation of the mode at $q = 0$")
     axes.legend(fontsize=8, frameon=False)

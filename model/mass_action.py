@@ -52,6 +52,7 @@ def terms(law: Any, species: Sequence[sp.Symbol]) -> Iterator[tuple[Term, ...]]:
 
 def _leading(polynomial: Any) -> Iterator[tuple[Term, Any]]:
     """The term of highest order in each convention, with what is left without it."""
+    # SymPy 1.14 cannot order the terms itself when its polynomials are FLINT's.
     orders, coefficient = max(polynomial.terms(), key=lambda term: (sum(term[0]), term[0]))
     at_most(MAX_ORDER, sum(orders), "reactants")
     tidy = sp.factor_terms(coefficient)

@@ -14,7 +14,7 @@ from flint import fmpz_mpoly_ctx
 from .algebra import interpret
 
 
-class Field:
+class RationalField:
     """The rational functions of some SymPy expressions, which count as independent."""
 
     def __init__(self, generators: Iterable[Any]) -> None:
@@ -59,7 +59,7 @@ class Field:
 class Ratio:
     """In lowest terms, with a denominator whose leading coefficient is positive."""
 
-    field: Field
+    field: RationalField
     numer: Any
     denom: Any
 
@@ -157,11 +157,11 @@ def compact(expression: Any) -> Any:
     expression = sp.sympify(expression)
     if expression.is_number or expression.has(sp.Float):
         return sp.expand(expression)
-    field = Field(_generators(expression))
+    field = RationalField(_generators(expression))
     ratio = field(expression)
     if any(g.is_Pow or g is sp.I for g in field.generators):
         # Multiplied out, a root may meet itself, and more may cancel.
         expression = ratio.as_expr()
-        field = Field(_generators(expression))
+        field = RationalField(_generators(expression))
         ratio = field(expression)
     return field.factored(ratio.numer) / field.factored(ratio.denom)

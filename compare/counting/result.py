@@ -204,14 +204,13 @@ class Rates:
         return np.dstack([events * counted / np.where(counted, exposure, 1), counted])
 
     def _rate(self, group: Sequence[Process], one_loop: float | None = None) -> Rate:
-        found, raw = (self._stationary(self._terms(group, kind), _quotient) for kind in KINDS[:2])
-        if self.one_loop and group[0].order > 1:
-            found = self._coupling(group)
-        value = Measured.of(*found)
-        first = group[0]
-        return Rate(
-            value.value, value.stderr, Measured.of(*raw), first.microscopic, first.order, one_loop
-        )
+        def quotient(kind: str) -> Estimate:
+            return self._stationary(self._terms(group, kind), _quotient)
+
+        first, raw = group[0], Measured.of(*quotient("raw"))
+        averaged = self.one_loop and first.order > 1
+        found = Measured.of(*(self._coupling(group) if averaged else quotient("rescaled")))
+        return Rate(found.value, found.stderr, raw, first.microscopic, first.order, one_loop)
 
     def _coupling(self, group: Sequence[Process]) -> Estimate:
         """The field theory's λ⟨ab⟩/⟨a⟩⟨b⟩, whose densities are averaged before they multiply."""

@@ -78,10 +78,8 @@ def _result(search: Search, ensembles: list[np.ndarray]) -> Decay:
     if len(means) > 1:
         spacing = abs(search.value(place.value + 0.5) - search.value(place.value - 0.5))
         errors = spacing * place.statistical, spacing * place.window
-        threshold, line = (
-            Fitted(search.value(place.value), *errors),
-            decay.between(means, place.value),
-        )
+        threshold = Fitted(search.value(place.value), *errors)
+        line = decay.between(means, place.value)
     first, last = np.exp(decay.window(line, fit.octaves)[0, [0, -1]])
     if delta.stderr > ROUGH * delta.value:
         warnings.append(

@@ -3,7 +3,7 @@ import sympy as sp
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from doipeliti.theory.rational import Field, compact
+from doipeliti.theory.rational import RationalField, compact
 
 x, y = sp.symbols("x y")
 POINT = {x: sp.Rational(7, 11), y: sp.Rational(13, 5)}
@@ -33,7 +33,7 @@ def test_compact_cancels_and_factors():
 
 
 def test_equal_elements_are_one_key():
-    field = Field([x, y])
+    field = RationalField([x, y])
     assert len({field((x**2 - y**2) / (2 * x + 2 * y)), field((y - x) / -2), field(x / 2)}) == 2
     assert field(1 / (1 + y)).reduced(y, field(x)) == field((1 - y) / (1 - x))
     with pytest.raises(ZeroDivisionError):

@@ -13,7 +13,6 @@ from ...model.expression import exact
 from ..convergence import INFRARED, NO_POLE
 from ..derivation import Theory
 from ..evaluators import evaluate
-from ..modes import diagonalise
 from .integrals import ZERO, gathered, integrate, large_k_power
 from .mode_sums import ModeSums
 from .schemes import SCHEMES, Quantity, Renormalisation, lifted
@@ -137,8 +136,7 @@ class Problem:
         """Whether γ₀ can go to 0 while the formulas' other symbols stay, with no rate negative."""
         if not self.damping or self.regulator:
             return bool(self.damping)
-        values, model = self.spectrum.values, self.theory.model
-        reduction = diagonalise(self.theory.expansion, at_zero=True).reduction
+        values, reduction, model = self.spectrum.values, self.spectrum.reduction, self.theory.model
         near = values | {self.damping: values[self.damping] / 10**9}
         rates = (r.rate.xreplace(reduction).xreplace(near) for r in model.reactions)
         return bool(reduction) and all(rate.is_extended_nonnegative for rate in rates)

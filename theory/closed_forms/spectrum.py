@@ -16,7 +16,7 @@ from ..arithmetic import Precise
 from ..derivation import Theory
 from ..evaluators import full_tensor
 from ..modes import diagonalise, eigenvectors
-from ..rational import Field, compact
+from ..rational import RationalField, compact
 from ..stationary import Stationary
 
 MAX_TERMS = 150  # in one polynomial; a formula beyond that helps nobody
@@ -35,6 +35,7 @@ class Spectrum:
     regulator: Any
     definitions: dict[Any, Any]
     values: dict[Any, Any]
+    reduction: dict[Any, Any]  # parameters in terms of the rates' symbols
 
     def convert(self, expression: Any) -> Any:
         raise NotImplementedError
@@ -79,6 +80,7 @@ class ExactSpectrum(Spectrum):
             raise Refusal("its eigenvalues are roots of a cubic or worse")
         self.definitions = {**theory.expansion.background.definitions, **modes.definitions}
         self.values = modes.values | ({regulator: gamma0} if regulator else {})
+        self.reduction = modes.reduction
         self._inward, self._outward, squares = dict(modes.reduction), {}, {}
         for symbol, definition in modes.definitions.items():
             z = sp.Dummy()
@@ -102,7 +104,7 @@ class ExactSpectrum(Spectrum):
             *([regulator] if regulator else []),
         }
         symbols = symbols.union(*(self._rewrite(entry).free_symbols for entry in inside))
-        self._field = Field(symbols)
+        self._field = RationalField(symbols)
         self._squares = {} if modes.reduction else {z: self.convert(s) for z, s in squares.items()}
         self.regulator = self.convert(regulator or sp.S.Zero)
         rates = [self.convert(rate) for rate in modes.rates]
@@ -171,6 +173,7 @@ class NumericSpectrum(Spectrum):
         self.right = np.hstack([mode.right for mode in state.modes])
         self.regulator, self.definitions = self.convert(regulator or sp.S.Zero), {}
         self.values = {s: theory.model.value(s) for s in theory.model.symbols.values()}
+        self.reduction = {}
         self._same = merging(mp.mpf(10) ** (-DIGITS // 2) * state.fastest)
 
     def convert(self, expression: Any) -> Any:
